@@ -1,0 +1,1 @@
+"""The deployment config: its models, its loader and its checks."""

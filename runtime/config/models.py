@@ -1,0 +1,192 @@
+"""The deployment config, key by key. Durations are held in seconds."""
+
+from typing import Literal
+
+from socrt.runtime.config.fields import (
+    Document,
+    Duration,
+    NotNegative,
+    Number,
+    OpenRange,
+    Positive,
+    PositiveDuration,
+    Range,
+    Section,
+    SignedDuration,
+)
+from socrt.runtime.config.opcua import OpcUa
+
+Side = Literal["min", "max"]
+
+
+class PlantSection(Section):
+    simulator: str | None = None
+    """A built-in simulator, `model` for the config's linear model, or file.py:name."""
+    opcua: OpcUa | None = None
+    """`run` uses this if present, else the simulator in real time."""
+    scenario: str | None = None
+    """The scenario file that is used when the command names none."""
+
+
+class Signal(Section):
+    unit: str = ""
+    nominal: Number | None = None
+    """The value at the nominal operating point."""
+    node: str | None = None
+    """The OPC UA tag."""
+
+
+class Measurement(Signal):
+    filter: Duration = 0.0
+    """Time constant of a first-order filter."""
+
+
+class Input(Signal):
+    limits: OpenRange = (None, None)
+    """[low, high]; null leaves a side open."""
+    rate: Positive | None = None
+    """The fastest move, in the input's unit per second."""
+
+
+class Disturbance(Section):
+    unit: str = ""
+    nominal: Number | None = None
+    range: Range | None = None
+
+
+class Constraint(Section):
+    min: Number | None = None
+    max: Number | None = None
+    backoff: NotNegative = 0.0
+    """How far inside its bound the measurement is held."""
+
+
+class Element(Section):
+    """gain (lead s + 1) exp(-delay s) / ((lag1 s + 1)(lag2 s + 1)...)"""
+
+    gain: Number
+    lag: Duration | tuple[Duration, ...] = 0.0
+    lead: SignedDuration = 0.0
+    """Negative for an inverse response."""
+    delay: Duration = 0.0
+
+    @property
+    def lags(self) -> tuple[float, ...]:
+        given = self.lag if isinstance(self.lag, tuple) else (self.lag,)
+        return tuple(lag for lag in given if lag > 0)
+
+
+Model = dict[str, dict[str, Number | Element]]
+"""Measurement, then input or disturbance, then its effect. A bare number is a gain."""
+
+
+class HFile(Section):
+    """A row of H in a CSV, xlsx, .mat or .npz file."""
+
+    file: str
+    row: int | str | None = None
+    """The row's label, or its number from 1."""
+    columns: tuple[str, ...] | None = None
+    """The signal of each column, for a file with no header."""
+    variable: str | None = None
+    """The array in a .mat or .npz file."""
+    sheet: str | None = None
+
+
+class Row(Section):
+    H: dict[str, Number] | HFile | None = None
+    """Coefficients by signal or product of signals. Absent: the signal of the row's name."""
+    unit: str = ""
+
+    def terms(self, name: str) -> dict[str, float]:
+        """The coefficients of the row called `name`."""
+        if isinstance(self.H, HFile):
+            raise ValueError(f"{self.H.file} has not been read; use load_config")
+        return {name: 1.0} if self.H is None else self.H
+
+
+class Controlled(Row):
+    setpoint: Number | Literal["nominal"]
+    """`nominal` is H times the nominal values."""
+
+
+class Fixed(Row):
+    target: Number | Literal["nominal"]
+
+
+class Loop(Section):
+    input: str | None = None
+    """The input or direction that the loop moves. Absent: paired by the RGA."""
+    gain: Number | None = None
+    reset: PositiveDuration | None = None
+    response: PositiveDuration | None = None
+    """The wanted closed-loop time, for automatic tuning."""
+
+
+class Region(Section):
+    active: tuple[str, ...] = ()
+    """Constraints and input limits that are held, as NAME.min or NAME.max."""
+    controlled: dict[str, Controlled] = {}
+    fixed: dict[str, Fixed] = {}
+    directions: dict[str, dict[str, Number]] = {}
+    """The input combinations v = R'u that the loops move."""
+    loops: dict[str, Loop] = {}
+    decouple: bool | None = None
+    """Give each loop a direction that moves its CV alone. Absent: only if no pairing works."""
+    ramp: PositiveDuration | None = None
+    """The time in which the inputs move onto the fixed rows."""
+    allow_unstable: bool = False
+    """Run this region although the model says that its tuning is unstable."""
+    model: Model = {}
+    """Replaces the top-level model, measurement by measurement."""
+    nominal: dict[str, Number] = {}
+    """Replaces the nominal values of signals and disturbances."""
+
+    @property
+    def bounds(self) -> tuple[tuple[str, Side], ...]:
+        """`active` as (signal, side) pairs."""
+        parts = (entry.rpartition(".") for entry in self.active)
+        return tuple((name, "min" if side == "min" else "max") for name, _, side in parts)
+
+
+class Config(Document):
+    """A socrt deployment."""
+
+    format: Literal[1]
+    name: str
+    period: PositiveDuration
+    """The time between scans."""
+    plant: PlantSection
+    measurements: dict[str, Measurement]
+    inputs: dict[str, Input]
+    disturbances: dict[str, Disturbance] = {}
+    constraints: dict[str, Constraint] = {}
+    model: Model = {}
+    """Deviations from the nominal values. Absent: the simulator is linearised."""
+    regions: dict[str, Region]
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """Measurements, then inputs: the order of every signal vector."""
+        return (*self.measurements, *self.inputs)
+
+    def nominal(self, region: str | None = None) -> dict[str, float]:
+        """The nominal values that are stated, with a region's own on top."""
+        stated = {
+            name: entry.nominal
+            for group in (self.measurements, self.disturbances, self.inputs)
+            for name, entry in group.items()
+            if entry.nominal is not None
+        }
+        return stated if region is None else stated | self.regions[region].nominal
+
+    def elements(self, region: str | None = None) -> dict[str, dict[str, Element]]:
+        """The linear model, with a region's own rows on top."""
+        model = self.model if region is None else self.model | self.regions[region].model
+        return {
+            output: {
+                cause: entry if isinstance(entry, Element) else Element(gain=entry)
+                for cause, entry in row.items()
+            }
+            for output, row in model.items()
+        }

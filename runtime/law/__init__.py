@@ -1,0 +1,1 @@
+"""The control law: plain objects with no I/O, clock or asyncio."""

@@ -1,0 +1,46 @@
+"""What goes into the control law in one scan, and what comes out."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from socrt.runtime.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """One reading of the plant: the measurements, then the inputs as they are applied."""
+
+    values: Floats
+    good: Bools
+    dt: float
+    """Seconds of plant time since the frame before."""
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something that happened once, for the log."""
+
+    kind: str
+    message: str
+    level: Literal["info", "warning", "error"] = "info"
+    data: dict[str, str | float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """The law's answer to one frame. Its arrays are never changed afterwards."""
+
+    region: str
+    switches: int
+    inputs: Floats
+    """The value that the law wants for each input."""
+    write: Bools
+    """The inputs that it stands behind. The others must be left alone."""
+    saturated: Bools
+    """The inputs that a limit held back."""
+    cv_names: tuple[str, ...]
+    """The present region's CVs, which order `cvs` and `setpoints`."""
+    cvs: Floats
+    """NaN where a CV rests on a bad reading."""
+    setpoints: Floats
+    events: tuple[Event, ...]

@@ -1,0 +1,28 @@
+"""What one scan decided, for the plant and for everything that watches."""
+
+from dataclasses import dataclass
+
+from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.law.frame import Event, Step
+from socrt.runtime.supervision.modes import Mode
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """Nothing in it changes after the scan, so any task or thread may keep it."""
+
+    time: float
+    """Seconds of plant time since the first scan."""
+    target: Mode
+    mode: Mode
+    reason: str
+    """Why the mode is not the target; empty if it is."""
+    connected: bool
+    values: Floats
+    """Measurements, then inputs, as read."""
+    good: Bools
+    step: Step
+    outputs: Floats
+    write: Bools
+    """What to write, in the order of `Wiring.writes`."""
+    events: tuple[Event, ...]

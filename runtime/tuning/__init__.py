@@ -1,0 +1,1 @@
+"""Compiling a config into a plan: structure, pairing, tuning and the stability test."""

@@ -1,0 +1,1 @@
+"""Plant models, scenarios and the steady-state optimum."""
