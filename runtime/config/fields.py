@@ -1,7 +1,8 @@
 """The kinds of value that socrt's files share: numbers, durations, ranges and sections."""
 
 import re
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     AfterValidator,
@@ -13,6 +14,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from socrt.runtime.errors import Key
 from socrt.runtime.files.source import Source
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
@@ -24,6 +26,8 @@ def parse_duration(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     match = re.match(_DURATION, value)
+    if match is None and re.search(r"\d,\d", value):
+        raise ValueError(f'"{value}" has a decimal comma; write {value.replace(",", ".")}')
     if match is None:
         raise ValueError(f'"{value}" is not a duration; write a number and ms, s, min or h')
     return float(match[1]) * _SECONDS[match[2] or "s"]
@@ -65,6 +69,12 @@ class Section(BaseModel):
 
 class Document(Section):
     """A whole file, which remembers where it came from."""
+
+    newest_format: ClassVar[int] = 1
+    max_entries: ClassVar[Mapping[Key, int]] = {}
+    """The most entries of the mapping at each key."""
+    stand_ins: ClassVar[Mapping[str, Any]] = {}
+    """Values for required keys that are missing or bad, so that the rest can still be checked."""
 
     _source: Source = PrivateAttr(default_factory=Source)
 

@@ -1,6 +1,9 @@
 """The deployment config, key by key. Durations are held in seconds."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+from pydantic import field_validator
 
 from socrt.runtime.config.fields import (
     Document,
@@ -15,6 +18,7 @@ from socrt.runtime.config.fields import (
     SignedDuration,
 )
 from socrt.runtime.config.opcua import OpcUa
+from socrt.runtime.errors import Key
 
 Side = Literal["min", "max"]
 
@@ -98,6 +102,17 @@ class Row(Section):
     """Coefficients by signal or product of signals. Absent: the signal of the row's name."""
     unit: str = ""
 
+    @field_validator(
+        "H", mode="before", json_schema_input_type=dict[str, Number] | HFile | str | None
+    )
+    @classmethod
+    def _file_or_terms(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return HFile(file=value)
+        if isinstance(value, dict) and isinstance(value.get("file"), str):
+            return HFile.model_validate(value)
+        return value
+
     def terms(self, name: str) -> dict[str, float]:
         """The coefficients of the row called `name`."""
         if isinstance(self.H, HFile):
@@ -151,6 +166,18 @@ class Region(Section):
 
 class Config(Document):
     """A socrt deployment."""
+
+    max_entries: ClassVar[Mapping[Key, int]] = {
+        ("measurements",): 5000,
+        ("inputs",): 500,
+        ("disturbances",): 1000,
+        ("regions",): 256,
+    }
+    stand_ins: ClassVar[Mapping[str, Any]] = {
+        **dict.fromkeys(("format", "period", "setpoint", "target", "gain"), 1),
+        **{section: {} for section in ("plant", "measurements", "inputs", "regions")},
+        "name": "unnamed",
+    }
 
     format: Literal[1]
     name: str

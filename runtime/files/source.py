@@ -9,8 +9,9 @@ from socrt.runtime.errors import InputError, Key, Problem
 
 @dataclass(frozen=True)
 class Source:
-    path: Path | None = None
-    lines: Mapping[Key, int] = field(default_factory=dict)
+    # Two documents with the same content are equal, wherever they came from.
+    path: Path | None = field(default=None, compare=False)
+    lines: Mapping[Key, int] = field(default_factory=dict, compare=False, repr=False)
 
     def resolve(self, name: str) -> Path:
         """A path written in the file, which is relative to the file's folder."""
