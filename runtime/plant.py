@@ -16,6 +16,8 @@ class Channel:
     node: str | None
     key: Key
     """Where the config names the node, for messages."""
+    limits: tuple[float | None, float | None] = (None, None)
+    """What rounding to the tag's type must not carry a written value past."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Wiring:
             for name, entry in config.measurements.items()
         ]
         inputs = [
-            Channel(name, entry.node, ("inputs", name, "node"))
+            Channel(name, entry.node, ("inputs", name, "node"), entry.limits)
             for name, entry in config.inputs.items()
         ]
         return cls(reads=(*measurements, *inputs), writes=tuple(inputs))
