@@ -1,0 +1,1 @@
+"""The plant interface over OPC UA."""

@@ -1,0 +1,131 @@
+"""Endpoints and node ids, as a config writes them."""
+
+import re
+from base64 import b64decode
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import unquote, urlsplit
+from uuid import UUID
+
+from asyncua import ua
+
+from socrt.runtime.config.models import Config
+from socrt.runtime.errors import Problem
+from socrt.runtime.plant import Channel
+
+_DEFAULT_PORT = 4840
+_NODE = re.compile(r"(?:ns=([0-9]{1,5});|nsu=([^;]+);)?([isgb])=([^\x00-\x1f]+)")
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    host: str
+    port: int
+    path: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> "Endpoint":
+        # The text is not quoted back, since it may hold a password.
+        if "@" in text:
+            raise ValueError("a user or password does not belong in the endpoint; remove it")
+        malformed = ValueError("not an OPC UA endpoint; write opc.tcp://host:port")
+        try:
+            url = urlsplit(text.strip())
+            host, port = url.hostname or "", url.port
+            host.encode("idna")
+        except ValueError:
+            raise malformed from None
+        if url.scheme != "opc.tcp" or not re.fullmatch(r"[\w.:%-]+", host):
+            raise malformed
+        path = url.path + (f"?{url.query}" if url.query else "")
+        return cls(host, _DEFAULT_PORT if port is None else port, path)
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"opc.tcp://{host}:{self.port}{self.path}"
+
+
+@dataclass(frozen=True)
+class Address:
+    """A node id whose namespace is an index, or a URI that each session resolves anew."""
+
+    namespace: int | str
+    identifier: int | str | UUID | bytes
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        # asyncua's parser skips parts that it does not know, so `NS=3;s=x` lands in namespace 0.
+        match = _NODE.fullmatch(text)
+        try:
+            if match is None or int(match[1] or 0) >= 2**16:
+                raise ValueError(text)
+            namespace = unquote(match[2]) if match[2] else int(match[1] or 0)
+            return cls(namespace, _identifier(match[3], match[4]))
+        except ValueError:
+            raise ValueError(
+                f"{text!r} is not a node id; write ns=2;s=Name, ns=2;i=1001 or nsu=URI;s=Name"
+            ) from None
+
+    def resolve(self, namespaces: Sequence[str]) -> ua.NodeId | None:
+        """The node id on a server with this namespace array; None if it lacks the URI."""
+        if isinstance(self.namespace, int):
+            index = self.namespace
+        elif self.namespace in namespaces:
+            index = namespaces.index(self.namespace)
+        else:
+            return None
+        identifier: Any = self.identifier
+        return ua.NodeId(identifier, ua.Int16(index))
+
+
+def _identifier(kind: str, text: str) -> int | str | UUID | bytes:
+    if kind == "s":
+        return text  # Verbatim: a Siemens id holds quotes and spaces, as in "DB 1"."x".
+    if kind == "g":
+        return UUID(text)
+    if kind == "b":
+        return b64decode(text, validate=True)
+    if not 0 <= int(text) < 2**32:
+        raise ValueError(text)
+    return int(text)
+
+
+def locate(
+    config: Config, channels: Iterable[Channel], *, distinct: Iterable[Channel]
+) -> tuple[Endpoint, dict[Channel, Address]]:
+    """Parse the endpoint and each channel's node. No two of `distinct` may share a node.
+
+    Raises one InputError with every problem.
+    """
+    if config.plant.opcua is None:
+        remedy = "no OPC UA server is named; add opcua with an endpoint and security"
+        raise config.source.error([Problem(("plant",), remedy)])
+    problems = []
+    try:
+        endpoint = Endpoint.parse(config.plant.opcua.endpoint)
+    except ValueError as error:
+        problems.append(Problem(("plant", "opcua", "endpoint"), str(error)))
+    addresses = {}
+    for channel in dict.fromkeys(channels):
+        if channel.node is None:
+            problems.append(Problem(channel.key, "no tag is named; add one, such as ns=2;s=Name"))
+            continue
+        try:
+            addresses[channel] = Address.parse(channel.node)
+        except ValueError as error:
+            problems.append(Problem(channel.key, str(error)))
+    problems += shared({each: addresses[each] for each in distinct if each in addresses})
+    if problems:
+        raise config.source.error(problems)
+    return endpoint, addresses
+
+
+def shared(nodes: Mapping[Channel, Address | ua.NodeId]) -> list[Problem]:
+    """A problem for each channel whose node an earlier one has taken."""
+    owners: dict[Address | ua.NodeId, Channel] = {}
+    return [
+        Problem(channel.key, f'"{owner.name}" has the same tag; give each its own')
+        for channel, node in nodes.items()
+        if (owner := owners.setdefault(node, channel)) is not channel
+    ]

@@ -1,0 +1,63 @@
+"""The numeric types of tags, and how a value is rounded to fit one."""
+
+import math
+
+import numpy as np
+from asyncua import ua
+
+_INTEGERS = {
+    ua.VariantType.SByte: (-(2**7), 2**7 - 1),
+    ua.VariantType.Byte: (0, 2**8 - 1),
+    ua.VariantType.Int16: (-(2**15), 2**15 - 1),
+    ua.VariantType.UInt16: (0, 2**16 - 1),
+    ua.VariantType.Int32: (-(2**31), 2**31 - 1),
+    ua.VariantType.UInt32: (0, 2**32 - 1),
+    ua.VariantType.Int64: (-(2**63), 2**63 - 1),
+    ua.VariantType.UInt64: (0, 2**64 - 1),
+}
+_LARGEST_FLOAT = float(np.finfo(np.float32).max)
+
+NUMERIC = frozenset({ua.VariantType.Float, ua.VariantType.Double, *_INTEGERS})
+
+Limits = tuple[float | None, float | None]
+
+
+def fit(value: float, kind: ua.VariantType, limits: Limits) -> float | int | None:
+    """The nearest number that a tag of this type holds, rounded inwards at a limit.
+
+    None if the value is not finite or overflows the type; asyncua would send a NaN unchecked.
+    This does not clip: an input that starts outside its limits must be able to ramp back.
+    """
+    if not math.isfinite(value):
+        return None
+    if kind is ua.VariantType.Double:
+        return value
+    if kind is ua.VariantType.Float:
+        if abs(value) > _LARGEST_FLOAT:
+            return None
+        single = np.float32(value)
+        if step := _inwards(value, float(single), limits):
+            single = np.nextafter(single, np.float32(step * math.inf))
+        return float(single)
+    whole = round(value)
+    whole += _inwards(value, whole, limits)
+    least, most = _INTEGERS[kind]
+    return whole if least <= whole <= most else None
+
+
+def has_room(kind: ua.VariantType, limits: Limits) -> bool:
+    """Whether a tag of this type can hold any value within the limits."""
+    low = -math.inf if limits[0] is None else limits[0]
+    high = math.inf if limits[1] is None else limits[1]
+    nearest_zero = fit(float(min(max(0.0, low), high)), kind, limits)
+    return nearest_zero is not None and low <= nearest_zero <= high
+
+
+def _inwards(value: float, rounded: float, limits: Limits) -> int:
+    """The direction in which to undo a rounding that went outwards past a limit, or 0."""
+    low, high = limits
+    if high is not None and rounded > max(high, value):
+        return -1
+    if low is not None and rounded < min(low, value):
+        return 1
+    return 0

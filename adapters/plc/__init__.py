@@ -1,0 +1,1 @@
+"""A simulator served over OPC UA, as a PLC would serve a plant."""
