@@ -190,6 +190,8 @@ class Config(Document):
     constraints: dict[str, Constraint] = {}
     model: Model = {}
     """Deviations from the nominal values. Absent: the simulator is linearised."""
+    cost: dict[str, Number] = {}
+    """The cost in simulation: coefficients by term, as in H. Replaces the simulator's own."""
     regions: dict[str, Region]
 
     @property

@@ -1,0 +1,111 @@
+"""The scenario file: what happens to a simulated plant, and when."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from socrt.runtime.config.fields import (
+    Document,
+    Duration,
+    NotNegative,
+    Number,
+    PositiveDuration,
+    Section,
+)
+from socrt.runtime.config.models import Config
+from socrt.runtime.errors import Key, Problem, suggest
+from socrt.runtime.files.document import load_document
+from socrt.simulators.binding import Binding
+
+DEFAULT_SCANS = 1000
+
+
+class Event(Section):
+    """A change of disturbances. It ends any ramp or sine that they were following."""
+
+    at: Duration
+    set: dict[str, Number] = {}
+    """Step to these values."""
+    ramp: dict[str, Number] = {}
+    """Move in a straight line to these values."""
+    sine: dict[str, Number] = {}
+    """Swing by these amplitudes about the present values."""
+    over: PositiveDuration | None = None
+    """How long the ramp or sine lasts. A sine without it goes on."""
+    period: PositiveDuration | None = None
+    """The time of one cycle of the sine."""
+
+
+class Scenario(Document):
+    """A run that starts at the steady state of the nominal inputs and disturbances."""
+
+    format: Literal[1] = 1
+    duration: PositiveDuration
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    noise: dict[str, NotNegative] = {}
+    """The standard deviation of each measurement's white noise."""
+    bias: dict[str, Number] = {}
+    """A constant error in each measurement."""
+    events: tuple[Event, ...] = ()
+
+
+def load_scenario(config: Config, path: Path | None = None) -> Scenario:
+    """The scenario at `path`, else the config's own, else a quiet one. Raises InputError."""
+    if path is None:
+        if config.plant.scenario is None:
+            return Scenario(duration=DEFAULT_SCANS * config.period)
+        path = config.source.resolve(config.plant.scenario)
+        if not path.exists():
+            message = f"there is no file {path}; give a path from the config's folder"
+            raise config.source.error([Problem(("plant", "scenario"), message)])
+    scenario = load_document(path, Scenario)
+    check_scenario(scenario, Binding(config))
+    return scenario
+
+
+def check_scenario(scenario: Scenario, binding: Binding) -> None:
+    """Raise an InputError with everything in the scenario that does not fit the plant."""
+    measurements = binding.config.measurements
+    problems = [
+        Problem((section, name), f'no measurement "{name}"; {suggest(name, measurements)}')
+        for section, names in (("noise", scenario.noise), ("bias", scenario.bias))
+        for name in names
+        if name not in measurements
+    ]
+    for number, event in enumerate(scenario.events):
+        key = ("events", number)
+        problems += _timing_problems(event, key, binding.config.period)
+        problems += _name_problems(event, key, binding.simulator.disturbances)
+    if problems:
+        raise scenario.source.error(problems)
+
+
+def _timing_problems(event: Event, key: Key, scan: float) -> Iterator[Problem]:
+    if not (event.set or event.ramp or event.sine):
+        yield Problem(key, "the event changes nothing; add `set`, `ramp` or `sine`")
+    if event.ramp and event.over is None:
+        yield Problem((*key, "ramp"), "a ramp needs a length; add `over`")
+    if event.sine and event.period is None:
+        yield Problem((*key, "sine"), "a sine needs the time of one cycle; add `period`")
+    if event.over is not None and not (event.ramp or event.sine):
+        yield Problem((*key, "over"), "only a ramp or a sine lasts; write `ramp`, or remove `over`")
+    if event.period is not None and not event.sine:
+        yield Problem((*key, "period"), "only a sine has a period; add `sine`, or remove `period`")
+    elif event.period is not None and event.period < scan / 10:
+        message = f"the limit is ten cycles in a scan; write at least {scan / 10:g} s"
+        yield Problem((*key, "period"), message)
+
+
+def _name_problems(event: Event, key: Key, disturbances: Collection[str]) -> Iterator[Problem]:
+    seen: set[str] = set()
+    for kind, names in (("set", event.set), ("ramp", event.ramp), ("sine", event.sine)):
+        for name in names:
+            if name not in disturbances:
+                message = f'no disturbance "{name}"; {suggest(name, disturbances)}'
+                yield Problem((*key, kind, name), message)
+            elif name in seen:
+                message = f'"{name}" changes twice in this event; write two events'
+                yield Problem((*key, kind, name), message)
+            seen.add(name)

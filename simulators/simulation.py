@@ -1,0 +1,132 @@
+"""A simulator living through a scenario, seen through a config's signals."""
+
+from functools import lru_cache
+from math import isfinite
+
+import numpy as np
+
+from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.config.fields import format_duration
+from socrt.runtime.config.models import Config
+from socrt.runtime.errors import InputError, SimulationError, suggest
+from socrt.simulators.binding import Binding
+from socrt.simulators.equilibrium import UNDEFINED
+from socrt.simulators.scenario import Scenario, check_scenario
+from socrt.simulators.timeline import Timeline
+
+_DIVERGED = 1e100
+"""No plant reads this much. Stopping here keeps the products of readings finite."""
+
+
+class Simulation:
+    """Starts at the steady state of the nominal inputs and disturbances."""
+
+    def __init__(self, config: Config, scenario: Scenario) -> None:
+        self._binding = binding = Binding(config)
+        check_scenario(scenario, binding)
+        self._simulator = simulator = binding.simulator
+        self._noise = np.array([scenario.noise.get(name, 0.0) for name in config.measurements])
+        self._bias = np.array([scenario.bias.get(name, 0.0) for name in config.measurements])
+        self._noisy = any(scenario.noise.values())
+        self._random = np.random.default_rng(scenario.seed)
+        self._least_cost = lru_cache(maxsize=256)(self._optimise)
+        self._u, d = binding.nominal()
+        self._held = self._u
+        """The inputs that the plant has felt. A write reaches it only when time passes."""
+        self._timeline = Timeline(scenario.events, simulator.disturbances, d)
+        try:
+            self._state = simulator.settle(self._u, d)
+            self._measure()
+        except UNDEFINED as error:
+            raise SimulationError(
+                f"the simulator cannot start at the nominal values: {error}"
+            ) from error
+
+    @property
+    def time(self) -> float:
+        """Seconds since the start."""
+        return self._timeline.time
+
+    def read(self) -> Floats:
+        """The config's signals: measurements with their noise and bias, then inputs."""
+        values = self._signals()[self._binding.signals]
+        count = len(self._bias)
+        values[:count] += self._bias
+        if self._noisy:
+            values[:count] += self._noise * self._random.standard_normal(count)
+        return values
+
+    def apply(self, values: Floats, mask: Bools) -> None:
+        """Write the config's inputs that `mask` picks."""
+        u = self._u.copy()
+        u[self._binding.inputs[mask]] = values[mask]
+        if not np.isfinite(u).all():
+            raise SimulationError("an input that is not a finite number was written")
+        self._u = u
+
+    def advance(self, dt: float) -> None:
+        """Let dt seconds pass. Raises SimulationError if the plant blows up."""
+        if not (isfinite(dt) and dt >= 0):
+            raise ValueError(f"cannot advance by {dt} s")
+        try:
+            for length, d in self._timeline.advance(dt):
+                self._held = self._u
+                self._state = self._simulator.step(self._state, self._held, d, length)
+            self._measure()
+        except UNDEFINED as error:
+            when = format_duration(self.time)
+            raise SimulationError(f"the simulator failed at {when}: {error}") from error
+
+    def set_disturbance(self, name: str, value: float) -> None:
+        """Step a disturbance now. This ends a ramp or sine that it was following."""
+        known = self._simulator.disturbances
+        if name not in known:
+            raise InputError(f'no disturbance "{name}"; {suggest(name, known)}')
+        if not isfinite(value):
+            raise InputError(f"{name} cannot be {value}; give a finite number")
+        self._timeline.set(name, value)
+        self.advance(0.0)
+
+    def disturbances(self) -> dict[str, float]:
+        return dict(zip(self._simulator.disturbances, self._timeline.values.tolist(), strict=True))
+
+    def signals(self) -> dict[str, float]:
+        """The true value of every measurement, input and disturbance of the simulator."""
+        return dict(zip(self._simulator.names, self._signals().tolist(), strict=True))
+
+    def cost(self) -> float | None:
+        """The operating cost now, or None if neither the config nor the simulator has one."""
+        cost = self._binding.cost
+        if cost is None:
+            return None
+        return cost(np.concatenate((self._y, self._held, self._timeline.values)))
+
+    def loss(self) -> float | None:
+        """The cost less the least steady-state cost at the present disturbances.
+
+        It can be negative in a transient, or while a constraint is broken. None if there is no
+        cost, or no optimum. Each new set of disturbances takes an optimisation.
+        """
+        cost = self.cost()
+        if cost is None:
+            return None
+        least = self._least_cost(tuple(self._timeline.values.tolist()))
+        return None if least is None else cost - least
+
+    def _optimise(self, d: tuple[float, ...]) -> float | None:
+        values = dict(zip(self._simulator.disturbances, d, strict=True))
+        try:
+            return self._binding.optimum(values).cost
+        except UNDEFINED:
+            return None
+
+    def _signals(self) -> Floats:
+        return np.concatenate((self._y, self._u, self._timeline.values))
+
+    def _measure(self) -> None:
+        y = self._simulator.measure(self._state, self._held, self._timeline.values)
+        self._y = np.asarray(y, dtype=float)
+        sound = np.abs(self._y) < _DIVERGED
+        if not sound.all():
+            i = int(sound.argmin())
+            raise SimulationError(f"{self._simulator.measurements[i]} diverged to {self._y[i]:g}")
