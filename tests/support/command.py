@@ -28,6 +28,7 @@ def socrt(*arguments, cwd=None, env=None, timeout=180):
         timeout=timeout,
     )
     assert "Traceback" not in done.stderr, done.stderr
+    assert "internal error" not in done.stderr, done.stderr
     return done
 
 

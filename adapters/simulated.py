@@ -1,0 +1,33 @@
+"""A simulation in this process, as a plant."""
+
+import numpy as np
+
+from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.plant import Reading
+from socrt.simulators.simulation import Simulation
+
+
+class SimulatedPlant:
+    """The first read sees the simulation as it stands; each later one comes one period on."""
+
+    def __init__(self, simulation: Simulation, period: float) -> None:
+        self._simulation = simulation
+        self._period = period
+        self._started = False
+
+    async def connect(self) -> None:
+        """There is no link to open."""
+
+    async def read(self) -> Reading:
+        if self._started:
+            self._simulation.advance(self._period)
+        self._started = True
+        values = np.array(self._simulation.read(), dtype=np.float64)
+        return Reading(values, np.isfinite(values))
+
+    async def write(self, values: Floats, mask: Bools) -> Bools:
+        self._simulation.apply(values, mask)
+        return mask.copy()
+
+    async def close(self) -> None:
+        """There is no link to close."""

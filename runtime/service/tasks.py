@@ -1,0 +1,45 @@
+"""How the service's tasks end: together, and on a signal."""
+
+import asyncio
+import signal
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+
+async def until_first(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Run the jobs until one ends. Then cancel the rest, and raise any failure."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+    for outcome in outcomes:
+        if isinstance(outcome, Exception):
+            raise outcome
+
+
+async def wait_for_stop(stop: asyncio.Event, duration: float | None) -> None:
+    """Return when `stop` is set, or after `duration` seconds."""
+    with suppress(TimeoutError):
+        await asyncio.wait_for(stop.wait(), duration)
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[asyncio.Event]:
+    """An event that SIGTERM, Ctrl-C or Ctrl-Break sets."""
+    loop = asyncio.get_running_loop()
+    stop = asyncio.Event()
+    # The event loop's own signal handlers do not exist on Windows.
+    before = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        for number in signal.Signals
+        if number.name in ("SIGTERM", "SIGINT", "SIGBREAK")
+    }
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

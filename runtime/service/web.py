@@ -1,0 +1,85 @@
+"""The HTTP side of the service: metrics and health."""
+
+import asyncio
+import os
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from prometheus_client.exposition import choose_encoder
+
+from socrt.runtime.errors import InputError, SocrtError
+from socrt.runtime.service.loop import ScanLoop
+from socrt.runtime.service.metrics import Metrics
+
+
+def listen(address: str) -> socket.socket:
+    """Open HOST:PORT. With no host it is loopback; port 0 is any free port."""
+    host, _, port = address.rpartition(":")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535):
+        raise InputError(f'--listen: "{address}" is not HOST:PORT; write it like 127.0.0.1:9464')
+    host = host.strip("[]") or "127.0.0.1"
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, int(port)), family=family)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
+        raise SocrtError(
+            f"cannot listen on {address}: {cause}; choose another address with --listen"
+        ) from error
+
+
+def url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def application(loop: ScanLoop, metrics: Metrics) -> web.Application:
+    routes = web.RouteTableDef()
+
+    @routes.get("/")
+    async def index(_: web.Request) -> web.Response:
+        return web.Response(text="socrt serves /metrics, /healthz and /readyz\n")
+
+    @routes.get("/metrics")
+    async def scrape(request: web.Request) -> web.Response:
+        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
+        # Thousands of signals take longer to encode than a short period.
+        body = await asyncio.to_thread(encode, metrics.registry)
+        return web.Response(body=body, headers={"Content-Type": content_type})
+
+    @routes.get("/healthz")
+    async def health(_: web.Request) -> web.Response:
+        return _verdict("the scan loop has stalled" if loop.stalled else None)
+
+    @routes.get("/readyz")
+    async def readiness(_: web.Request) -> web.Response:
+        return _verdict(_why_not_ready(loop))
+
+    app = web.Application()
+    app.add_routes(routes)
+    return app
+
+
+@asynccontextmanager
+async def serving(app: web.Application, listener: socket.socket) -> AsyncIterator[None]:
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        yield
+    finally:
+        await runner.cleanup()
+
+
+def _why_not_ready(loop: ScanLoop) -> str | None:
+    if loop.latest is None:
+        return "no scan yet"
+    if loop.stalled:
+        return "the scan loop has stalled"
+    return loop.latest.fault or loop.latest.snapshot.reason or None
+
+
+def _verdict(fault: str | None) -> web.Response:
+    return web.Response(status=503 if fault else 200, text=f"{fault or 'ok'}\n")
