@@ -1,0 +1,230 @@
+"""The commands and their options. Each imports what it needs only when it runs."""
+
+import io
+import math
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from socrt.runtime.errors import InputError, SocrtError
+from socrt.runtime.text import printable
+
+DEFAULT_LISTEN = "127.0.0.1:9464"
+
+app = typer.Typer(
+    help="Hold self-optimizing controlled variables, c = Hy, on a process plant.",
+    epilog="New here? Try `socrt demo`, then `socrt init`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class StartMode(StrEnum):
+    SHADOW = "shadow"
+    MANUAL = "manual"
+    AUTO = "auto"
+
+
+class LogFormat(StrEnum):
+    AUTO = "auto"
+    JSON = "json"
+    TEXT = "text"
+
+
+def _seconds(text: str) -> float:
+    from socrt.runtime.config.fields import parse_duration
+
+    try:
+        seconds = float(parse_duration(text))
+    except ValueError as error:
+        raise typer.BadParameter(printable(str(error))) from None
+    if not 0 < seconds < math.inf:
+        raise typer.BadParameter("write a finite duration above zero, such as 90s or 20min")
+    return seconds
+
+
+def _speed(value: float) -> float:
+    if not 1e-3 <= value <= 1e6:
+        raise typer.BadParameter("write a factor from 0.001 to 1000000")
+    return value
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"socrt {version('socrt')}")
+        raise typer.Exit
+
+
+ConfigName = Annotated[
+    str, typer.Argument(metavar="CONFIG", help="A config file, or the name of an example.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+ScenarioFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A scenario, in place of the config's own.")
+]
+Speed = Annotated[
+    float, typer.Option(metavar="X", callback=_speed, help="Plant seconds per wall-clock second.")
+]
+WallTime = Annotated[
+    float | None,
+    typer.Option(metavar="T", parser=_seconds, help="Stop after this wall time, such as 90s."),
+]
+Logs = Annotated[LogFormat, typer.Option(help="auto is text on a terminal, else JSON lines.")]
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Options that come before the command."""
+
+
+@app.command()
+def demo(
+    example: Annotated[
+        str, typer.Argument(metavar="[EXAMPLE]", help="An example, or a config with a simulator.")
+    ] = "williams-otto",
+    stay: Annotated[bool, typer.Option("--stay", help="Run on until Ctrl-C.")] = False,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help=f"Default: {DEFAULT_LISTEN}, or a free port."),
+    ] = None,
+) -> None:
+    """Watch socrt control a simulated PLC over OPC UA."""
+    from socrt.cli.demo import demo
+
+    demo(example, stay=stay, address=listen or DEFAULT_LISTEN, or_any_port=listen is None)
+
+
+@app.command()
+def init(
+    example: Annotated[
+        str | None, typer.Argument(metavar="[EXAMPLE]", help="Leave out to list the examples.")
+    ] = None,
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to copy.")] = Path(),
+) -> None:
+    """Copy an example out to edit."""
+    from socrt.cli.init import init, list_examples
+
+    if example is None:
+        list_examples()
+    else:
+        init(example, folder)
+
+
+@app.command()
+def check(config: ConfigName, as_json: AsJson = False) -> None:
+    """Validate a config; show its pairing, tuning and margins."""
+    from socrt.cli.examples import open_config
+
+    loaded = open_config(config)
+
+    from socrt.cli.check import check
+
+    raise typer.Exit(check(loaded, as_json))
+
+
+@app.command()
+def simulate(
+    config: ConfigName,
+    scenario: ScenarioFile = None,
+    as_json: AsJson = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write every scan to this file.")
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="T", parser=_seconds, help="Plant time. Default: the scenario's."),
+    ] = None,
+) -> None:
+    """Run the closed loop in simulated time."""
+    from socrt.cli.simulate import simulate
+
+    simulate(config, scenario, as_json=as_json, out=out, duration=duration)
+
+
+@app.command()
+def run(
+    config: ConfigName,
+    mode: Annotated[
+        StartMode | None, typer.Option(help="Default: shadow on OPC UA, auto on a simulator.")
+    ] = None,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where to serve metrics and health.")
+    ] = DEFAULT_LISTEN,
+    duration: WallTime = None,
+    speed: Speed = 1.0,
+    scenario: ScenarioFile = None,
+    log_format: Logs = LogFormat.AUTO,
+) -> None:
+    """Control the plant. On OPC UA nothing moves without --mode auto."""
+    from socrt.cli.process import begin_service
+
+    begin_service(log_format)
+
+    from socrt.cli.run import run
+
+    run(config, mode=mode, address=listen, duration=duration, speed=speed, scenario=scenario)
+
+
+@app.command()
+def plant(
+    config: ConfigName,
+    scenario: ScenarioFile = None,
+    speed: Speed = 1.0,
+    duration: WallTime = None,
+    log_format: Logs = LogFormat.AUTO,
+) -> None:
+    """Serve the config's simulator as a PLC, over OPC UA."""
+    from socrt.cli.process import begin_service
+
+    begin_service(log_format)
+
+    from socrt.cli.plant import plant
+
+    plant(config, scenario, speed=speed, duration=duration)
+
+
+@app.command()
+def schema() -> None:
+    """Print the config's JSON Schema, for an editor."""
+    import json
+
+    from socrt.runtime.config.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
+
+
+def main() -> None:
+    # The matrices are small: a pool of BLAS threads costs more than it saves, and adds jitter.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="socrt")
+    except Exception as error:
+        if os.environ.get("SOCRT_DEBUG"):
+            raise
+        for line in _explain(error):
+            print(printable(line), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _explain(error: Exception) -> list[str]:
+    if isinstance(error, InputError):
+        return [str(problem) for problem in error.problems]
+    if isinstance(error, SocrtError | OSError):
+        return str(error).splitlines()
+    return [f"internal error: {error!r}; set SOCRT_DEBUG=1 to see where"]

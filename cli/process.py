@@ -1,0 +1,20 @@
+"""What a long-running command sets up first."""
+
+import signal
+import sys
+
+
+def exit_on_signals() -> None:
+    """Make a stop during start-up, when nothing is open yet, as clean as a later one."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: sys.exit(0))
+
+
+def begin_service(log_format: str) -> None:
+    exit_on_signals()
+
+    from socrt.runtime.service import logs
+
+    logs.configure(
+        as_json=not sys.stderr.isatty() if log_format == "auto" else log_format == "json"
+    )

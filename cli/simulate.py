@@ -1,0 +1,122 @@
+"""`socrt simulate`: the closed loop in simulated time."""
+
+import json
+import math
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TextIO
+
+from socrt.cli.closed_loop import closed_loop
+from socrt.cli.examples import open_config
+from socrt.cli.prepare import prepare
+from socrt.cli.progress import progress
+from socrt.cli.trace import Trace
+from socrt.runtime.config.fields import format_duration
+from socrt.runtime.config.models import Config
+from socrt.runtime.errors import InputError
+from socrt.runtime.supervision.modes import Mode
+from socrt.runtime.supervision.snapshot import Snapshot
+from socrt.runtime.supervision.supervisor import Supervisor
+from socrt.runtime.text import printable
+from socrt.simulators.scenario import load_scenario
+from socrt.simulators.simulation import Simulation
+
+MOST_SCANS = 10**9
+MOST_WARNINGS = 20
+
+
+def simulate(
+    name: str,
+    scenario_file: Path | None,
+    *,
+    as_json: bool,
+    out: Path | None,
+    duration: float | None,
+) -> None:
+    config = open_config(name)
+    scenario = load_scenario(config, scenario_file)
+    duration = duration or scenario.duration
+    if duration / config.period > MOST_SCANS:
+        raise InputError(f"this run has more than {MOST_SCANS:,} scans; shorten the duration")
+    simulation = Simulation(config, scenario)
+    plan = prepare(config)
+    for problem in (*plan.refusals, *plan.warnings):
+        _warn(str(config.source.locate(problem)))
+    supervisor = Supervisor(plan, Mode.AUTO)
+    warned: set[str] = set()
+    with ExitStack() as stack:
+        trace = Trace(stack.enter_context(_create(out)), config, plan.cv_names) if out else None
+        show = stack.enter_context(progress("simulating"))
+        for snapshot in closed_loop(supervisor, simulation, config.period, duration):
+            show(simulation.time / duration)
+            if trace:
+                trace.write(simulation.time, snapshot, simulation.disturbances())
+            for event in snapshot.events:
+                fresh = event.level != "info" and event.message not in warned
+                if fresh and len(warned) < MOST_WARNINGS:
+                    warned.add(event.message)
+                    _warn(f"at {format_duration(simulation.time)}: {event.message}")
+    if as_json:
+        print(json.dumps(_result(simulation, snapshot), indent=2))
+    else:
+        print("\n".join(map(printable, _summary(config, simulation, snapshot))))
+
+
+def _warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def _create(path: Path) -> TextIO:
+    if path.suffix.lower() in (".yaml", ".yml", ".py", ".xlsx", ".mat", ".npz"):
+        raise InputError(f"{path}: --out writes CSV; name a .csv file")
+    try:
+        return path.open("w", encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; give --out another path") from error
+
+
+def _result(simulation: Simulation, last: Snapshot) -> dict[str, object]:
+    step = last.step
+    signals = dict(zip(step.cv_names, step.cvs.tolist(), strict=True)) | simulation.signals()
+    return {
+        "time": simulation.time,
+        "mode": last.mode,
+        "region": step.region,
+        "switches": step.switches,
+        "signals": {name: _finite(value) for name, value in signals.items()},
+        "cost": _finite(simulation.cost()),
+        "loss": _finite(simulation.loss()),
+    }
+
+
+def _finite(value: float | None) -> float | None:
+    """JSON has no NaN."""
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _summary(config: Config, simulation: Simulation, last: Snapshot) -> list[str]:
+    step, values = last.step, simulation.signals()
+    width = max(map(len, (*config.signals, *step.cv_names))) + 2
+
+    def row(name: str, value: float, note: str) -> str:
+        return f"  {name:<{width}}{value:>12.6g}  {note}".rstrip()
+
+    lines = [
+        f"{config.name} after {format_duration(simulation.time)}: "
+        f"region {step.region}, mode {last.mode}, {step.switches} region switches",
+        "",
+        "Measurements",
+        *(row(name, values[name], entry.unit) for name, entry in config.measurements.items()),
+        "Inputs",
+    ]
+    for (name, entry), limited in zip(config.inputs.items(), step.saturated, strict=True):
+        lines.append(row(name, values[name], f"{entry.unit} {'(at a limit)' * bool(limited)}"))
+    if step.cv_names:
+        lines.append("Controlled variables")
+    for name, value, setpoint in zip(step.cv_names, step.cvs, step.setpoints, strict=True):
+        lines.append(row(name, value, f"setpoint {setpoint:.6g}"))
+    cost, loss = simulation.cost(), simulation.loss()
+    if cost is not None and loss is not None:
+        lines += ["", f"Cost {cost:.6g}, loss {loss:.4g} against the steady-state optimum"]
+    return lines
