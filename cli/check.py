@@ -1,0 +1,144 @@
+"""`socrt check`: the structure, the pairing, the tuning and the margins of each region."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from math import isfinite
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from socrt.cli.prepare import review
+from socrt.runtime.arrays import Floats
+from socrt.runtime.config.fields import format_duration
+from socrt.runtime.config.models import Config
+from socrt.runtime.law.plan import Plan, RegionPlan
+from socrt.runtime.tuning.compiler import Compiled
+from socrt.runtime.tuning.review import LoopReview, RegionReview
+
+WIDEST_MATRIX = 8
+
+
+def check(config: Config, as_json: bool) -> int:
+    """Print the review, and return the exit status."""
+    compiled = review(config)
+    plan = compiled.plan
+    if as_json:
+        print(json.dumps(_as_data(compiled), indent=2, allow_nan=False))
+    else:
+        console = Console(markup=False, highlight=False, emoji=False)
+        console.print(
+            f"{config.name}: {len(config.measurements)} measurements, {len(config.inputs)} inputs, "
+            f"a scan every {format_duration(config.period)}"
+        )
+        for region in plan.regions:
+            _show_region(console, plan, region, compiled.regions[region.name])
+        console.print()
+    for problem in plan.warnings:
+        print(f"warning: {problem}", file=sys.stderr)
+    for problem in plan.refusals:
+        print(problem, file=sys.stderr)
+    if not as_json:
+        print("Not fit to run: a tuning is unstable." if plan.refusals else "The config is good.")
+    return 1 if plan.refusals else 0
+
+
+def _as_data(compiled: Compiled) -> dict[str, Any]:
+    plan = compiled.plan
+    return {
+        "name": plan.config.name,
+        "ok": not plan.refusals,
+        "errors": [str(problem) for problem in plan.refusals],
+        "warnings": [str(problem) for problem in plan.warnings],
+        "regions": {
+            region.name: _region_data(plan, region, compiled.regions[region.name])
+            for region in plan.regions
+        },
+    }
+
+
+def _region_data(plan: Plan, region: RegionPlan, found: RegionReview) -> dict[str, Any]:
+    return {
+        "cvs": found.cvs,
+        "inputs": found.directions,
+        "setpoints": dict(zip(region.cv_names, region.setpoints.tolist(), strict=True)),
+        "targets": dict(zip(region.fixing.names, region.fixing.targets.tolist(), strict=True)),
+        "directions": {
+            name: {u: move for u, move in zip(plan.config.inputs, column, strict=True) if move}
+            for name, column in zip(found.directions, found.Q2.T.tolist(), strict=True)
+        },
+        "gain": None if found.gain is None else found.gain.tolist(),
+        "rga": None if found.rga is None else found.rga.tolist(),
+        "niederlinski": found.niederlinski,
+        "decoupled": found.decoupled,
+        "pairing": {cv: loop.input for cv, loop in found.loops.items()},
+        "loops": {cv: _loop_data(loop) for cv, loop in found.loops.items()},
+        "stable": found.stable,
+    }
+
+
+def _loop_data(loop: LoopReview) -> dict[str, Any]:
+    margins = loop.margins
+    return {
+        "input": loop.input,
+        "gain": loop.gain,
+        "reset": loop.reset,
+        "automatic": loop.automatic,
+        "response": loop.response,
+        "gain_margin": margins.gain if margins and isfinite(margins.gain) else None,
+        "phase_margin": margins.phase if margins and isfinite(margins.phase) else None,
+        "sensitivity_peak": margins.peak if margins else None,
+    }
+
+
+def _table(headers: Iterable[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1), collapse_padding=True)
+    for i, header in enumerate(headers):
+        table.add_column(header, justify="right" if i else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    return table
+
+
+def _matrix(title: str, rows: Sequence[str], columns: Sequence[str], values: Floats) -> Table:
+    cells = ([name, *(f"{x:.4g}" for x in row)] for name, row in zip(rows, values, strict=True))
+    return _table([title, *columns], cells)
+
+
+def _loop_cells(cv: str, setpoint: float, loop: LoopReview) -> list[str]:
+    margins = ["", "", ""]
+    if found := loop.margins:
+        margins = [f"{found.gain:.3g}", f"{found.phase:.0f} deg", f"{found.peak:.2f}"]
+    settings = [f"{loop.gain:.4g}", format_duration(loop.reset)]
+    origin = "computed" if loop.automatic else "stated"
+    return [cv, f"{setpoint:.6g}", loop.input, *settings, origin, *margins]
+
+
+def _show_region(console: Console, plan: Plan, region: RegionPlan, found: RegionReview) -> None:
+    console.print(f"\nRegion {region.name}", style="bold")
+    tables = []
+    fixing, inputs = region.fixing, tuple(plan.config.inputs)
+    if fixing.names:
+        targets = zip(fixing.names, (f"{target:.6g}" for target in fixing.targets), strict=True)
+        tables.append(_table(["fixed", "target"], targets))
+    if 0 < len(found.cvs) <= WIDEST_MATRIX:
+        if not set(found.directions) <= set(inputs):
+            tables.append(_matrix("moves", inputs, found.directions, found.Q2))
+        if found.gain is not None and found.rga is not None and not found.decoupled:
+            tables.append(_matrix("gain", found.cvs, found.directions, found.gain))
+            tables.append(_matrix("RGA", found.cvs, found.directions, found.rga))
+    if found.loops:
+        setpoints = dict(zip(region.cv_names, region.setpoints, strict=True))
+        headers = ["CV", "setpoint", "input", "gain", "reset", "tuning", "GM", "PM", "Ms"]
+        cells = (_loop_cells(cv, setpoints[cv], loop) for cv, loop in found.loops.items())
+        tables.append(_table(headers, cells))
+    for table in tables:
+        console.print(table, "")
+    if found.decoupled:
+        console.print("Decoupled: each direction moves one CV by 1 at steady state.")
+    elif found.loops and found.niederlinski is not None:
+        console.print(f"Niederlinski index {found.niederlinski:.3g}.")
+    if found.loops and found.stable is not None:
+        console.print(f"The sampled loop is {'stable' if found.stable else 'UNSTABLE'}.")

@@ -1,0 +1,75 @@
+"""Turning the loops' wishes into a move that keeps the limits, the rates and the fixed rows."""
+
+import numpy as np
+
+from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.law.plan import Fixing, Limits, Loops
+
+ON_THE_ROWS = 1e-9
+"""A distance from the fixed rows, as a share of an input's span, that needs no ramp."""
+
+
+def _share(moves: Floats, down: Floats, up: Floats) -> Floats:
+    """For each column of `moves`, the largest share up to 1 that fits in down <= 0 <= up."""
+    room = np.where(moves > 0, up[:, None], -down[:, None])
+    size = np.abs(moves)
+    shares = np.divide(room, size, out=np.ones_like(size), where=size > np.maximum(room, 0))
+    result: Floats = np.maximum(shares.min(axis=0), 0)
+    return result
+
+
+class Ramp:
+    """Brings the inputs onto the fixed rows at a steady speed, and keeps them there."""
+
+    def __init__(self, fixing: Fixing, limits: Limits) -> None:
+        self._fixing = fixing
+        self._limits = limits
+        self._speed = 0.0
+        self.touches: Bools = (fixing.N.T != 0) | (fixing.Q1 != 0)
+        """(inputs, rows)"""
+
+    def move(self, u: Floats, errors: Floats, dt: float) -> Floats:
+        """The inputs after one step, given targets - N u."""
+        limits = self._limits
+        step = self._fixing.Q1 @ errors
+        distance = float((np.abs(step) / limits.span).max())
+        if distance <= ON_THE_ROWS:
+            self._speed = 0.0
+        else:
+            self._speed = max(self._speed, distance / self._fixing.ramp)
+            step *= min(1.0, self._speed * dt / distance)
+        room = limits.rate * (dt / 2)  # the other half is the loops'
+        if (np.abs(step) > room).any():
+            step *= _share(step[:, None], -room, room)
+        # Clipping is safe here, as the rows do not hold yet. Repeated, it slides along the
+        # limit to a point on the rows (alternating projections).
+        return np.minimum(np.maximum(u + step, limits.low), limits.high)
+
+
+class Shortener:
+    """Shortens each loop's step along its own direction, which keeps the fixed rows."""
+
+    def __init__(self, loops: Loops) -> None:
+        self._Q2 = loops.Q2
+        self.touches: Bools = loops.Q2 != 0
+        """(inputs, loops)"""
+        shares_an_input = self.touches[self.touches.sum(axis=1) > 1].any(axis=0)
+        self._alone = np.flatnonzero(~shares_an_input)
+        self._in_turn = [int(i) for i in loops.order if shares_an_input[i]]
+
+    def fit(self, wanted: Floats, down: Floats, up: Floats) -> Floats:
+        """The part of each loop's step that keeps the inputs' move within [down, up]."""
+        move = self._Q2 @ wanted
+        if ((down <= move) & (move <= up)).all():
+            return wanted
+        granted = np.zeros_like(wanted)
+        alone = self._alone
+        granted[alone] = wanted[alone] * _share(self._Q2[:, alone] * wanted[alone], down, up)
+        move = self._Q2 @ granted
+        for i in self._in_turn * 2:  # the second turn takes up room that later loops freed
+            rest = wanted[i] - granted[i]
+            if rest:
+                rest *= _share(self._Q2[:, i, None] * rest, down - move, up - move)[0]
+                granted[i] += rest
+                move += self._Q2[:, i] * rest
+        return granted

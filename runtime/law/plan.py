@@ -1,0 +1,72 @@
+"""A config compiled into arrays, so that a scan parses, inverts and looks up nothing."""
+
+from dataclasses import dataclass
+
+from socrt.runtime.arrays import Bools, Floats, Indices
+from socrt.runtime.config.models import Config
+from socrt.runtime.errors import Problem
+
+
+@dataclass(frozen=True)
+class Limits:
+    """One entry for each input. What the config leaves open is infinite."""
+
+    low: Floats
+    high: Floats
+    rate: Floats
+    span: Floats
+    """A typical size, for comparing moves of different inputs. Always finite."""
+
+
+@dataclass(frozen=True)
+class Fixing:
+    """The rows N u = targets, and the way onto them: u + Q1 (targets - N u)."""
+
+    names: tuple[str, ...]
+    N: Floats
+    targets: Floats
+    Q1: Floats
+    ramp: float
+
+
+@dataclass(frozen=True)
+class Loops:
+    """The PI loops. Loop i holds CV i by moving the inputs along column i of Q2."""
+
+    Q2: Floats
+    gain: Floats
+    reset: Floats
+    order: Indices
+    """Who gets the room first when a limit leaves too little for all."""
+
+
+@dataclass(frozen=True)
+class RegionPlan:
+    name: str
+    cv_names: tuple[str, ...]
+    H: Floats
+    """(CVs, terms). The terms are the signals, then `Plan.products`."""
+    uses: Bools
+    """(CVs, signals): the readings that each CV rests on."""
+    setpoints: Floats
+    fixing: Fixing
+    loops: Loops
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    limits: Limits
+    filters: Floats
+    """Each signal's filter time constant; 0 for none."""
+    products: Indices
+    """(products, degree): each product's signals, padded with -1."""
+    regions: tuple[RegionPlan, ...]
+    refusals: tuple[Problem, ...] = ()
+    """Why this plan must not be run on a plant."""
+    warnings: tuple[Problem, ...] = ()
+
+    @property
+    def cv_names(self) -> tuple[str, ...]:
+        """The CVs of all regions, each once."""
+        return tuple(dict.fromkeys(name for region in self.regions for name in region.cv_names))

@@ -1,0 +1,40 @@
+"""From a frame's readings to the terms that H multiplies."""
+
+import numpy as np
+
+from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.law.frame import Frame
+from socrt.runtime.law.plan import Plan
+
+LARGEST = 1e30
+"""PLCs mark a failed value with the largest REAL. Below this, no product can overflow."""
+
+
+def plausible(values: Floats) -> Bools:
+    """False for NaN, infinities and values that no instrument gives."""
+    return np.abs(values) < LARGEST
+
+
+class Terms:
+    """Filters the signals and forms their products. A bad reading never enters a filter."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._products = plan.products
+        self._filtered = np.flatnonzero(plan.filters)
+        self._times = plan.filters[self._filtered]
+        self._memory = np.full(len(self._filtered), np.nan)
+
+    def update(self, frame: Frame) -> tuple[Floats, Bools]:
+        """The terms, with 0 in place of a bad signal, and which signals are good."""
+        good = frame.good & plausible(frame.values)
+        signals = np.where(good, frame.values, 0.0)
+        if self._filtered.size:
+            raw = signals[self._filtered]
+            smooth = raw + np.exp(-frame.dt / self._times) * (self._memory - raw)
+            smooth = np.where(np.isnan(smooth), raw, smooth)  # start anew after a gap
+            self._memory = np.where(good[self._filtered], smooth, np.nan)
+            signals[self._filtered] = smooth
+        if self._products.size:
+            padded = np.append(signals, 1.0)
+            signals = np.concatenate([signals, padded[self._products].prod(axis=1)])
+        return signals, good

@@ -1,0 +1,159 @@
+"""A region's steady-state structure: its directions, their gains, and the pairing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from socrt.runtime.arrays import Floats
+from socrt.runtime.config.models import Config, Loop
+from socrt.runtime.errors import InputError, Key, Problem, suggest
+from socrt.runtime.tuning.fixing import free_directions, moves_along, singular, tidy
+from socrt.runtime.tuning.pairing import pair, rga
+from socrt.runtime.tuning.rows import Rows
+
+
+@dataclass(frozen=True)
+class Structure:
+    directions: tuple[str, ...]
+    Q2: Floats
+    """(inputs, directions)"""
+    P: Floats | None
+    """H G Q2, (CVs, directions). None without a model."""
+    pairing: tuple[int, ...]
+    """Each CV's direction."""
+    decoupled: bool = False
+
+
+def _refuse(key: Key, message: str) -> InputError:
+    return InputError([Problem(key, message)])
+
+
+def steady_gain(slope: Floats, G: Floats) -> Floats:
+    """H G, (rows, inputs), where an input in H is its own measurement."""
+    full = np.vstack([G, np.eye(G.shape[1])])
+    HG = slope @ full
+    # Terms that cancel leave rounding error, which must not pass for a gain.
+    return np.where(np.abs(HG) > 1e-9 * (np.abs(slope) @ np.abs(full)), HG, 0.0)
+
+
+def _directions(config: Config, name: str, N: Floats) -> tuple[tuple[str, ...], Floats]:
+    stated = config.regions[name].directions
+    if not stated:
+        return free_directions(N, list(config.inputs))
+    R = np.array([[column.get(u, 0.0) for column in stated.values()] for u in config.inputs])
+    if singular(np.vstack([N, R.T])):
+        raise _refuse(
+            ("regions", name, "directions"),
+            "the directions and the fixed rows do not span the inputs; make them independent, "
+            "or remove `directions` to have them computed",
+        )
+    return tuple(stated), R
+
+
+def _stated_pairs(
+    key: Key, cvs: Rows, wishes: list[Loop], directions: tuple[str, ...]
+) -> dict[int, int]:
+    unknown = [
+        Problem(
+            (*key, "loops", cv, "input"),
+            f'"{wish.input}" is not a free input or direction here; '
+            + suggest(wish.input, directions),
+        )
+        for cv, wish in zip(cvs.names, wishes, strict=True)
+        if wish.input is not None and wish.input not in directions
+    ]
+    if unknown:
+        raise InputError(unknown)
+    return {i: directions.index(w.input) for i, w in enumerate(wishes) if w.input is not None}
+
+
+def _without_model(key: Key, cvs: Rows, wishes: list[Loop], given: dict[int, int]) -> list[int]:
+    if len(wishes) == 1:
+        given = {0: 0}
+    lacking = [
+        Problem(
+            (*key, "loops", cv),
+            "there is no model to pair and tune this loop from; state its input, gain and "
+            "reset, or add `model` or `plant.simulator`",
+        )
+        for i, (cv, wish) in enumerate(zip(cvs.names, wishes, strict=True))
+        if i not in given or wish.gain is None or wish.reset is None
+    ]
+    if lacking:
+        raise InputError(lacking)
+    return [given[i] for i in range(len(wishes))]
+
+
+def _require_rank(key: Key, cvs: Rows, P: Floats) -> None:
+    if dead := [cv for cv, row in zip(cvs.names, P, strict=True) if not row.any()]:
+        raise _refuse(
+            key,
+            f"H G is singular: no free input moves {', '.join(dead)} at steady state; "
+            "change its H or the fixed rows, or add the missing gains to the model",
+        )
+    if singular(P):
+        raise _refuse(
+            key,
+            f"H G is singular: the free inputs cannot set {', '.join(cvs.names[:12])} "
+            "independently; replace one of these rows, or correct the model",
+        )
+
+
+def find_structure(
+    config: Config, name: str, cvs: Rows, N: Floats, G: Floats | None, span: Floats
+) -> Structure:
+    """P = H G Q2 and its pairing (Marchetti and Zumoffen 2014, appendix). Raises InputError."""
+    region, key = config.regions[name], ("regions", name)
+    wishes = [region.loops.get(cv, Loop()) for cv in cvs.names]
+    directions, R = _directions(config, name, N)
+    Q2 = moves_along(N, R, span)
+    given = _stated_pairs(key, cvs, wishes, directions)
+    if not wishes:
+        return Structure((), Q2, np.zeros((0, 0)), ())
+    if G is None:
+        if region.decouple:
+            raise _refuse((*key, "decouple"), "needs a model; add `model` or `plant.simulator`")
+        return Structure(directions, Q2, None, tuple(_without_model(key, cvs, wishes, given)))
+    if np.isnan(cvs.slope).any():
+        lacking = [s for s in np.array(config.signals)[cvs.uses.any(axis=0)]]
+        lacking = [s for s in lacking if s not in config.nominal(name)]
+        raise _refuse(
+            (*key, "controlled"),
+            f"a product is linearised at the nominal point; state `nominal` of {', '.join(lacking)}",
+        )
+
+    HG = steady_gain(cvs.slope, G)
+    P = HG @ Q2
+    P[np.abs(P) < 1e-9 * (np.abs(HG) @ np.abs(Q2))] = 0.0
+    _require_rank(key, cvs, P)
+    if not region.decouple:
+        if len(given) == len(wishes):
+            return Structure(directions, Q2, P, _checked(key, cvs, directions, P, given))
+        if (pairing := pair(P, given)) is not None:
+            return Structure(directions, Q2, P, pairing)
+        chosen = given or region.directions or any(wish.gain for wish in wishes)
+        if region.decouple is False or chosen:
+            raise _refuse(
+                key,
+                "no pairing has positive relative gains and a positive Niederlinski index; "
+                "remove `loops` and `directions`, and set `decouple: true`",
+            )
+    count = len(wishes)
+    names = tuple(f"v_{cv}" for cv in cvs.names)
+    return Structure(
+        names, tidy(Q2 @ np.linalg.inv(P), span), np.eye(count), (*range(count),), True
+    )
+
+
+def _checked(
+    key: Key, cvs: Rows, directions: tuple[str, ...], P: Floats, given: dict[int, int]
+) -> tuple[int, ...]:
+    """The stated pairing. A poor one is left to the stability test, unless it has no gain."""
+    for i, j in given.items():
+        if P[i, j] == 0:
+            best = directions[int(rga(P)[i].argmax())]
+            raise _refuse(
+                (*key, "loops", cvs.names[i], "input"),
+                f"{directions[j]} does not move {cvs.names[i]} at steady state; try {best}",
+            )
+    return tuple(given[i] for i in range(len(given)))
