@@ -1,0 +1,48 @@
+# Every target builds its own virtual environment. It needs Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PACKAGES := runtime simulators adapters cli configs
+
+.PHONY: demo test lint typecheck layers format clean
+
+demo: $(VENV)/.installed
+	$(BIN)/socrt demo
+
+test: lint typecheck layers
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+typecheck: $(VENV)/.installed-dev build/typecheck
+	$(BIN)/mypy -p socrt
+
+layers: $(VENV)/.installed-dev build/typecheck
+	PYTHONPATH=build/typecheck $(BIN)/lint-imports --no-cache
+
+format: $(VENV)/.installed-dev
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+# mypy and import-linter do not follow setuptools' package-dir, so they get the layout as links.
+build/typecheck: Makefile
+	mkdir -p $@/socrt
+	for package in $(PACKAGES); do ln -sfn ../../../$$package $@/socrt/$$package; done
+	touch $@
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "socrt needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,49 @@
+# A forced-circulation evaporator with two disturbances, X1 and T200.
+# Scenario 2 of Marchetti and Zumoffen (2014): one combination of the inputs is fixed,
+# and one self-optimizing CV is held beside the product composition.
+format: 1
+name: evaporator-2
+period: 30 s
+
+plant:
+  simulator: evaporator
+  scenario: evaporator-2.scenario.yaml
+  opcua:                       # `socrt plant` serves these tags, and `socrt run` reads them
+    endpoint: opc.tcp://127.0.0.1:4840
+    security: none
+
+measurements:
+  X2:   {unit: "%", nominal: 35.5, node: "nsu=urn:socrt:evaporator;s=X2"}        # product composition
+  P2:   {unit: kPa, nominal: 42.253, node: "nsu=urn:socrt:evaporator;s=P2"}      # operating pressure
+  T201: {unit: degC, nominal: 37.628, node: "nsu=urn:socrt:evaporator;s=T201"}   # cooling water outlet
+
+inputs:                        # steam pressure, cooling water, circulation and feed
+  P100: {unit: kPa, nominal: 400, limits: [0, 400], node: "nsu=urn:socrt:evaporator;s=P100"}
+  F200: {unit: kg/min, nominal: 232.627, limits: [0, 400], node: "nsu=urn:socrt:evaporator;s=F200"}
+  F3:   {unit: kg/min, nominal: 23.545, limits: [0, 100], node: "nsu=urn:socrt:evaporator;s=F3"}
+  F1:   {unit: kg/min, nominal: 10.155, limits: [0, 20], node: "nsu=urn:socrt:evaporator;s=F1"}
+
+disturbances:                  # feed composition, feed temperature and cooling water temperature
+  X1:   {unit: "%", nominal: 5, range: [4.95, 5.1]}
+  T1:   {unit: degC, nominal: 38, range: [36, 40]}
+  T200: {unit: degC, nominal: 17, range: [15, 20]}
+
+constraints:
+  X2: {min: 35.5}
+  P2: {min: 35, max: 80}       # watched only: no loop holds it
+
+regions:
+  nominal:
+    active: [X2.min, P100.max] # the product just on specification, and full steam
+    controlled:
+      c: {H: {T201: -0.1990, F200: -0.1380, F3: 0.9702, F1: 0.0133}, setpoint: nominal}
+    fixed:
+      cu: {H: {F200: -0.0759, F3: 0.3372, F1: 0.9384}, target: nominal}
+    directions:                # what the fixed rows leave free
+      v1: {F200: 0.3372, F3: 0.8943, F1: -0.2941}
+      v2: {F200: 0.9384, F3: -0.2941, F1: 0.1816}
+    loops:                     # remove these to have the pairing and the tuning computed
+      # The paper tunes c with gain 2 and reset 10 min. That diverges when sampled, because c
+      # contains inputs. This has the same integral action and a quarter of the gain.
+      c:  {input: v1, gain: 0.5, reset: 2.5 min}
+      X2: {input: v2, gain: -1, reset: 20 min}

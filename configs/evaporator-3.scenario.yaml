@@ -1,0 +1,6 @@
+# The feed gets leaner and the cooling water colder, while the feed slowly cools.
+format: 1
+duration: 8000 min
+events:
+  - {at: 1000 min, set: {X1: 4.95, T200: 15}}
+  - {at: 1000 min, ramp: {T1: 36}, over: 1000 min}

@@ -1,0 +1,33 @@
+# The Williams-Otto reactor, after Marchetti and Zumoffen (2014), section 5.1.
+# One loop keeps XB on its bound. It moves the temperature and the feed of B together, along
+# the line on which the optimum travels when the feed of A changes.
+format: 1
+name: williams-otto
+period: 10 s
+
+plant:
+  simulator: williams-otto
+  scenario: williams-otto.scenario.yaml
+  opcua:                       # `socrt plant` serves these tags, and `socrt run` reads them
+    endpoint: opc.tcp://127.0.0.1:4840
+    security: none
+
+measurements:
+  XB: {unit: kg/kg, nominal: 0.25, node: "nsu=urn:socrt:reactor;s=XB"}
+
+inputs:                        # the reactor temperature's setpoint, and the feed of B
+  TR: {unit: degC, nominal: 85.724, limits: [70, 100], node: "nsu=urn:socrt:reactor;s=TR"}
+  FB: {unit: kg/s, nominal: 2.549, limits: [2, 4], node: "nsu=urn:socrt:reactor;s=FB"}
+
+disturbances:                  # the feed of A
+  FA: {unit: kg/s, nominal: 1.4, range: [1.07, 2.32]}
+
+constraints:
+  XB: {max: 0.25}
+
+regions:
+  nominal:
+    active: [XB.max]
+    fixed:                     # the paper's (-0.9461, 0.3239), divided by the inputs' ranges
+      c: {H: {TR: -0.0315367, FB: 0.16195}, target: nominal}
+    # With no `loops`, the direction and the tuning are computed. `socrt check` shows them.
