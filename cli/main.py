@@ -102,6 +102,10 @@ def demo(
     ] = None,
 ) -> None:
     """Watch socrt control a simulated PLC over OPC UA."""
+    from socrt.cli.process import exit_on_signals
+
+    exit_on_signals()
+
     from socrt.cli.demo import demo
 
     demo(example, stay=stay, address=listen or DEFAULT_LISTEN, or_any_port=listen is None)

@@ -1,0 +1,109 @@
+"""`socrt demo`: a simulated PLC and the runtime in one process, joined by real OPC UA."""
+
+import asyncio
+import logging
+import socket
+
+from socrt.adapters.opcua.client import OpcUaPlant
+from socrt.adapters.plc.server import PlcServer
+from socrt.cli.demo_view import DemoView
+from socrt.cli.examples import examples, open_config
+from socrt.cli.run import supervise
+from socrt.runtime.config.models import Config
+from socrt.runtime.config.opcua import OpcUa
+from socrt.runtime.errors import SocrtError
+from socrt.runtime.plant import Reading
+from socrt.runtime.service import logs
+from socrt.runtime.service.loop import Scan, ScanLoop
+from socrt.runtime.service.serve import serve
+from socrt.runtime.service.tasks import stop_on_signals
+from socrt.runtime.service.web import listen, url
+from socrt.runtime.supervision.modes import Mode
+from socrt.runtime.supervision.supervisor import Supervisor
+from socrt.runtime.text import printable
+from socrt.simulators.scenario import load_scenario
+from socrt.simulators.simulation import Simulation
+
+RUNNING_TIME = 20.0
+"""Seconds of wall time into which the scenario is fitted."""
+TIME_LIMIT = 35.0
+"""Where a machine that cannot keep up is cut short."""
+
+
+class SteppingPlant(OpcUaPlant):
+    """Moves the simulation on by one period before each read of its PLC.
+
+    A plant that ran hundreds of times faster than life on its own clock would turn each hiccup of
+    a busy machine into many minutes of dead time. This way a slow machine gives the same run.
+    """
+
+    def __init__(self, config: Config, simulation: Simulation) -> None:
+        super().__init__(config)
+        self._simulation = simulation
+        self._period = config.period
+
+    async def read(self) -> Reading:
+        self._simulation.advance(self._period)
+        return await super().read()
+
+
+def demo(name: str, *, stay: bool, address: str, or_any_port: bool) -> None:
+    logs.configure(as_json=False, level=logging.ERROR)
+    config = open_config(name)
+    scenario = load_scenario(config)
+    simulation = Simulation(config, scenario)
+    try:
+        listener = listen(address)
+    except SocrtError:
+        if not or_any_port:
+            raise
+        listener = listen("127.0.0.1:0")
+    with listener:
+        print(printable(f"Tuning {config.name} from its model..."), flush=True)
+        supervisor = supervise(config, Mode.AUTO)
+        asyncio.run(_show(config, supervisor, simulation, scenario.duration, listener, stay))
+    if name in examples():
+        print(f"Make it your own: socrt init {name}")
+
+
+async def _show(
+    config: Config,
+    supervisor: Supervisor,
+    simulation: Simulation,
+    duration: float,
+    listener: socket.socket,
+    stay: bool,
+) -> None:
+    speed = max(1.0, duration / RUNNING_TIME)
+    view = DemoView(config, simulation, duration)
+    with stop_on_signals() as stop:
+
+        def end_with_the_scenario(_: Scan) -> None:
+            if simulation.time >= duration and not stay:
+                stop.set()
+
+        async with PlcServer(_at(config, "opc.tcp://127.0.0.1:0"), simulation) as server:
+            print(f"Simulated PLC at {server.endpoint}, up to {speed:.0f} times faster than life")
+            print(f"Metrics at {url(listener)}/metrics; Ctrl-C stops\n", flush=True)
+            plant = SteppingPlant(_at(config, server.endpoint), simulation)
+            loop = ScanLoop(supervisor, plant, config.period, speed=speed, stepped=True)
+            loop.observe(view.observe)
+            loop.observe(end_with_the_scenario)
+            with view.showing():
+                await serve(config, loop, listener, stop, None if stay else TIME_LIMIT)
+    if loop.latest is not None and loop.latest.fault:
+        raise SocrtError(f"the demo lost its PLC: {loop.latest.fault}")
+    print(f"\n{view.summary()}")
+
+
+def _at(config: Config, endpoint: str) -> Config:
+    """The config on the demo's own server: whatever endpoint it names is never dialled."""
+    plant = config.plant.model_copy(update={"opcua": OpcUa(endpoint=endpoint, security="none")})
+    tagged = {
+        section: {
+            name: signal.model_copy(update={"node": f"nsu=urn:socrt:demo;s={name}"})
+            for name, signal in getattr(config, section).items()
+        }
+        for section in ("measurements", "inputs")
+    }
+    return config.model_copy(update={"plant": plant, **tagged})
