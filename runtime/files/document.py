@@ -23,14 +23,20 @@ class Damage:
 
     _keys: set[Key] = field(default_factory=set)
     _parents: set[Key] = field(default_factory=set)
+    _thinned: set[Key] = field(default_factory=set)
 
     def add(self, key: Key) -> None:
         self._keys.add(key)
+        self._thinned.add(key[:-1])
         self._parents.update(key[:length] for length in range(len(key)))
 
     def covers(self, *key: str | int) -> bool:
         """This key, or a section that holds it, is damaged."""
         return any(key[:length] in self._keys for length in range(1, len(key) + 1))
+
+    def lost(self, *key: str | int) -> bool:
+        """A whole entry of this section is damaged, so their number is not to be trusted."""
+        return key in self._thinned
 
     def touches(self, *key: str | int) -> bool:
         """As `covers`, or something inside the key is damaged."""
