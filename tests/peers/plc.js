@@ -1,0 +1,134 @@
+// A small PLC on node-opcua that is as strict as a Siemens or Beckhoff server.
+//
+//   node plc.js '{"folder": DIR, "port": 0}'
+//
+// `folder` takes the certificates and writes.jsonl, the log of every write that arrives.
+// Each line on standard input is a JSON command, answered by one line that starts with "@ ".
+// The server stops when standard input closes.
+"use strict";
+const fs = require("node:fs");
+const path = require("node:path");
+const readline = require("node:readline");
+const ua = require("node-opcua");
+
+const { folder, port = 0 } = JSON.parse(process.argv[2]);
+const log = fs.openSync(path.join(folder, "writes.jsonl"), "a");
+const answer = (message) => console.log(`@ ${JSON.stringify(message)}`);
+
+// The plant: LAG d(level)/dt = GAIN valve + load - level.
+const GAIN = 2;
+const LAG = 0.5;
+const TAGS = {
+  level: { type: "Float", value: 20 },
+  load: { type: "Float", value: 0 },
+  valve: { type: "Float", value: 10, writable: true },
+  trim: { type: "Float", value: 0, writable: true },
+  steps: { type: "Int16", value: 0, writable: true },
+  precise: { type: "Double", value: 0, writable: true },
+  delay: { type: "Double", declared: "Duration", value: 0, writable: true },
+  label: { type: "String", value: "tank" },
+  running: { type: "Boolean", value: true },
+  profile: { type: "Float", value: [1, 2, 3] },
+};
+let tags;
+let advanced = performance.now();
+
+function reset() {
+  tags = structuredClone(TAGS);
+  fs.ftruncateSync(log);
+}
+
+function advance() {
+  const now = performance.now();
+  const steady = GAIN * tags.valve.value + tags.load.value;
+  tags.level.value = steady + (tags.level.value - steady) * Math.exp((advanced - now) / 1000 / LAG);
+  advanced = now;
+}
+
+function verdict(tag, data) {
+  if (data.sourceTimestamp || data.serverTimestamp) return "BadWriteNotSupported";
+  if (!tag.writable) return "BadNotWritable";
+  if (data.value.dataType !== ua.DataType[tag.type]) return "BadTypeMismatch";
+  return tag.refuse || "Good";
+}
+
+function addTag(namespace, parent, name) {
+  const { type, declared, value, writable } = TAGS[name];
+  const access = writable ? "CurrentRead | CurrentWrite" : "CurrentRead";
+  const arrayType = ua.VariantArrayType[Array.isArray(value) ? "Array" : "Scalar"];
+  const variable = namespace.addVariable({
+    componentOf: parent,
+    browseName: name,
+    nodeId: new ua.NodeId(ua.NodeIdType.STRING, `"DB 1"."${name}"`, namespace.index),
+    dataType: declared || type,
+    valueRank: Array.isArray(value) ? 1 : -1,
+    accessLevel: access,
+    userAccessLevel: access,
+    minimumSamplingInterval: 10,
+    value: {
+      timestamped_get() {
+        advance();
+        return new ua.DataValue({
+          value: { dataType: type, arrayType, value: tags[name].value },
+          statusCode: ua.StatusCodes[tags[name].status || "Good"],
+          sourceTimestamp: new Date(),
+        });
+      },
+    },
+  });
+  // Taken over here, before node-opcua fills in timestamps or converts the type.
+  variable.writeAttribute = (_context, { value: data }, done) => {
+    const status = verdict(tags[name], data);
+    const { value, dataType } = data.value;
+    const entry = { tag: name, value: String(value), type: ua.DataType[dataType], status };
+    fs.writeSync(log, `${JSON.stringify({ time: performance.now() / 1000, ...entry })}\n`);
+    if (status === "Good") {
+      advance();
+      tags[name].value = value;
+    }
+    return done ? done(null, ua.StatusCodes[status]) : Promise.resolve(ua.StatusCodes[status]);
+  };
+}
+
+async function main() {
+  reset();
+  const certificates = (name) => new ua.OPCUACertificateManager({ rootFolder: path.join(folder, name) });
+  const server = new ua.OPCUAServer({
+    host: "127.0.0.1",
+    hostname: "127.0.0.1",
+    port,
+    securityModes: [ua.MessageSecurityMode.None],
+    securityPolicies: [ua.SecurityPolicy.None],
+    serverCertificateManager: certificates("pki"),
+    userCertificateManager: certificates("users"),
+    serverCapabilities: {
+      maxSessions: 3,
+      operationLimits: { maxNodesPerRead: 4, maxNodesPerWrite: 2 },
+    },
+  });
+  await server.initialize();
+  const space = server.engine.addressSpace;
+  const namespace = space.registerNamespace("urn:example:peer");
+  const block = namespace.addObject({ organizedBy: space.rootFolder.objects, browseName: "DB 1" });
+  for (const name of Object.keys(TAGS)) addTag(namespace, block, name);
+  await server.start();
+  answer({ port: server.endpoints[0].port, namespace: namespace.index });
+
+  for await (const line of readline.createInterface({ input: process.stdin })) {
+    const command = JSON.parse(line);
+    advance();
+    if (command.reset) reset();
+    if (command.tag) Object.assign(tags[command.tag], command.set);
+    if (command.set?.value !== undefined) tags[command.tag].value = Number(command.set.value);
+    answer({
+      values: Object.fromEntries(Object.entries(tags).map(([name, tag]) => [name, tag.value])),
+      sessions: server.engine.getSessions().map((session) => session.sessionTimeout / 1000),
+    });
+  }
+  process.exit(0);
+}
+
+main().catch((error) => {
+  console.error(error);
+  process.exit(1);
+});

@@ -1,0 +1,55 @@
+"""A TCP relay on loopback that can stall or cut the link to a test's own server."""
+
+import asyncio
+from contextlib import asynccontextmanager, suppress
+
+
+class Proxy:
+    def __init__(self, target_port):
+        self.endpoint = None
+        self.sent = bytearray()
+        """All that clients have sent."""
+        self.flowing = asyncio.Event()
+        """Clear it to stall the link; set it to deliver what was held up."""
+        self.flowing.set()
+        self._target_port = target_port
+        self._writers = []
+        self._relays = []
+
+    def cut(self):
+        for writer in self._writers:
+            writer.transport.abort()
+
+    async def _relay(self, from_client, to_client):
+        self._relays.append(asyncio.current_task())
+        self._writers.append(to_client)
+        from_server, to_server = await asyncio.open_connection("127.0.0.1", self._target_port)
+        self._writers.append(to_server)
+        await asyncio.gather(
+            self._pump(from_client, to_server, self.sent),
+            self._pump(from_server, to_client, bytearray()),
+        )
+
+    async def _pump(self, reader, writer, record):
+        with suppress(OSError):
+            while data := await reader.read(65536):
+                record += data
+                await self.flowing.wait()
+                writer.write(data)
+        await self.flowing.wait()
+        writer.close()
+
+
+@asynccontextmanager
+async def proxy_to(port):
+    proxy = Proxy(port)
+    async with await asyncio.start_server(proxy._relay, "127.0.0.1", 0) as server:
+        proxy.endpoint = f"opc.tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        try:
+            yield proxy
+        finally:
+            proxy.flowing.set()
+            if proxy._relays:  # Let a client's farewell through first.
+                await asyncio.wait(proxy._relays, timeout=1)
+            proxy.cut()
+            await asyncio.gather(*proxy._relays)
