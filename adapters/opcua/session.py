@@ -14,6 +14,7 @@ from time import monotonic
 from typing import TypeVar
 
 from asyncua import Client, ua
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 from socrt.adapters.opcua.address import Endpoint
 from socrt.runtime.errors import PlantError
@@ -199,7 +200,7 @@ def explain(error: Exception) -> str:
     """The cause of a failed socket call or request, in a few words."""
     if isinstance(error, TimeoutError):
         return "no answer in time"
-    if isinstance(error, ua.UaStatusCodeError):
+    if isinstance(error, UaStatusCodeError):
         status = ua.StatusCode(error.code)
         return f"{status.name} ({status.doc.rstrip('.')})"
     if isinstance(error, OSError) and error.errno and error.errno > 0:
