@@ -27,7 +27,7 @@ def first_dependent(rows: Sequence[Mapping[Hashable, float]]) -> tuple[int, list
         largest = np.abs(H).max(axis=axis, keepdims=True)
         H /= np.where(largest > 0, largest, 1)
     H /= np.linalg.norm(H, axis=1, keepdims=True)
-    R = np.linalg.qr(H.T, mode="r")
+    R = np.asarray(np.linalg.qr(H.T, mode="r"))
     small = np.flatnonzero(np.abs(np.diag(R)) < TOLERANCE)
     if not small.size:
         return None

@@ -69,21 +69,21 @@ class HReader:
                 max_bytes=MAX_TABLE_BYTES,
             )
         table = self._tables[key]
-        if headed and all(
-            looks_like_number(n) and n not in self._signals for n in table.header[1:]
-        ):
-            first = table.header[0]
-            if first not in self._signals and any(map(looks_like_number, table.header)):
-                raise InputError(f"{path.name} has no header; add one, or give `columns`")
+        if self._signals.isdisjoint(table.header) and any(map(looks_like_number, table.header)):
+            raise InputError(f"{path.name} has no header; add one, or give `columns`")
         if not table.rows:
             raise InputError(f"{path.name} has a header and no rows; add the coefficients")
-        start = int(self._has_labels(table, spec))
-        columns = table.header[start:] if spec.columns is None else spec.columns
-        _check_width(path, columns, len(table.header) - start, len(table.rows))
-        row = _pick(spec, name, [as_text(cells[0]) if start else "" for cells in table.rows])
+        notes = self._note_columns(table, spec)
+        indices = [index for index in range(len(table.header)) if index not in notes]
+        columns = [table.header[i] for i in indices] if spec.columns is None else spec.columns
+        _check_width(path, columns, len(indices), len(table.rows))
+        texts = [[as_text(cells[index]) for cells in table.rows] for index in notes]
+        texts.append([""] * len(table.rows))
+        wanted = name if spec.row is None else str(spec.row)
+        row = _pick(spec, name, next((labels for labels in texts if wanted in labels), texts[0]))
         terms: dict[str, float] = {}
         errors: list[InputError] = []
-        for index, column in enumerate(columns, start):
+        for index, column in zip(indices, columns, strict=True):
             try:
                 if column:
                     terms[column] = table.number(row, index)
@@ -95,13 +95,19 @@ class HReader:
             raise InputError(problem for error in errors for problem in error.problems)
         return terms
 
-    def _has_labels(self, table: Table, spec: HFile) -> bool:
-        first = [cells[0] for cells in table.rows]
-        worded = any(cell != "" and not looks_like_number(cell) for cell in first)
-        if spec.columns is not None:
-            return worded and len(table.header) != len(spec.columns)
-        # Numbers under an unknown name are more likely a misspelt signal than labels.
-        return not table.header[0] or (worded and table.header[0] not in self._signals)
+    def _note_columns(self, table: Table, spec: HFile) -> list[int]:
+        """The columns that hold row labels or remarks."""
+        if spec.columns is not None and len(table.header) == len(spec.columns):
+            return []
+        notes = []
+        for index, title in enumerate(table.header):
+            if title in self._signals or "*" in title or "^" in title:
+                continue
+            # Numbers under an unknown name are more likely a misspelt signal than labels.
+            worded = not any(looks_like_number(cells[index]) for cells in table.rows)
+            if worded or (index == 0 and not title and spec.columns is None):
+                notes.append(index)
+        return notes
 
 
 def _check_width(path: Path, columns: Sequence[str], width: int, height: int) -> None:

@@ -134,7 +134,7 @@ _EMPTY = "this is empty; fill it in"
 
 
 def _wrong_kind(value: Any, wanted: list[str]) -> str:
-    if isinstance(value, str) and _NUMBER in wanted:
+    if isinstance(value, str) and (_NUMBER in wanted or value in wanted):
         if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", value):
             return f"{_show(value)} has a decimal comma; write {value.replace(',', '.')}"
         if re.fullmatch(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?", value):

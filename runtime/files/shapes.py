@@ -13,8 +13,12 @@ Shapes = tuple[Any, ...]
 """The types that one value may have."""
 
 
+def _origin(shape: Any) -> Any:
+    return get_origin(shape)
+
+
 def _flatten(annotation: Any) -> Shapes:
-    origin, arguments = get_origin(annotation), get_args(annotation)
+    origin, arguments = _origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _flatten(arguments[0])
     if origin in (Union, UnionType):
@@ -24,7 +28,7 @@ def _flatten(annotation: Any) -> Shapes:
 
 @cache
 def _fields(shape: Any) -> dict[str, Shapes]:
-    if get_origin(shape) or not (isinstance(shape, type) and issubclass(shape, BaseModel)):
+    if _origin(shape) or not (isinstance(shape, type) and issubclass(shape, BaseModel)):
         return {}
     return {
         field.alias or name: _flatten(field.annotation)
@@ -35,7 +39,7 @@ def _fields(shape: Any) -> dict[str, Shapes]:
 def _inside(shapes: Shapes, part: str | int) -> Shapes:
     found: Shapes = ()
     for shape in shapes:
-        origin, arguments = get_origin(shape), get_args(shape)
+        origin, arguments = _origin(shape), get_args(shape)
         if origin is dict:
             found += _flatten(arguments[1])
         elif origin in (tuple, list):
@@ -65,11 +69,11 @@ def conform(value: Any, shapes: Shapes, typed: Mapping[Key, str], key: Key = ())
     if type(value) in shapes or (type(value) is int and float in shapes):
         return value
     if value is None and NoneType not in shapes and float not in shapes:
-        if any(get_origin(shape) is dict or _fields(shape) for shape in shapes):
+        if any(_origin(shape) is dict or _fields(shape) for shape in shapes):
             return {}
-        if any(get_origin(shape) is list or ... in get_args(shape) for shape in shapes):
+        if any(_origin(shape) is list or ... in get_args(shape) for shape in shapes):
             return []
-    words = [word for shape in shapes if get_origin(shape) is Literal for word in get_args(shape)]
+    words = [word for shape in shapes if _origin(shape) is Literal for word in get_args(shape)]
     if str in shapes or typed.get(key, ...) in words:
         return typed.get(key, value)
     return value

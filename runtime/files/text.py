@@ -1,6 +1,7 @@
 """The one place where a user's file becomes bytes or text."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -16,6 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Windows-1252 decodes nearly any bytes. These show that it would decode them wrongly: a character
+# in UTF-8, or a word with no ASCII letter, as in a Cyrillic or East Asian code page.
+_NOT_WESTERN = re.compile(rb"[\xc2-\xd1][\x80-\xbf]|\xe2[\x80-\xbf]{2}|[\xa1-\xff]{4}")
 _PLAIN = (
     ("\r\n", "\n"),
     ("\r", "\n"),
@@ -66,6 +70,10 @@ def read_text(path: Path, max_bytes: int) -> str:
             continue
         if "\0" in text:
             break
+        if encoding == "cp1252" and (odd_text := _NOT_WESTERN.search(content)):
+            line = content.count(b"\n", 0, odd_text.start()) + 1
+            message = "the file mixes encodings or is not in Windows-1252; save it as UTF-8"
+            raise refusal(path, message, line)
         for odd, plain in _PLAIN:
             text = text.replace(odd, plain)
         return text.removesuffix("\x1a")  # the end-of-file mark of DOS tools
