@@ -26,7 +26,7 @@ from socrt.simulators.simulation import Simulation
 
 RUNNING_TIME = 20.0
 """Seconds of wall time into which the scenario is fitted."""
-TIME_LIMIT = 35.0
+TIME_LIMIT = 30.0
 """Where a machine that cannot keep up is cut short."""
 
 

@@ -4,6 +4,7 @@ import socket
 
 import pytest
 
+from socrt.cli.init import init
 from support.command import free_port, get, scrape, socrt, started
 from support.mixer import save_mixer
 
@@ -15,11 +16,11 @@ def http_port(service):
 
 
 def test_run_against_plant_reaches_the_steady_state_of_simulate(tmp_path):
-    socrt("init", "williams-otto", cwd=tmp_path)
+    init("williams-otto", tmp_path)
     config = tmp_path / "williams-otto.yaml"
     config.write_text(config.read_text().replace("127.0.0.1:4840", f"127.0.0.1:{free_port()}"))
     scenario = tmp_path / "step.yaml"
-    scenario.write_text("duration: 10 h\nevents: [{at: 1 min, set: {FA: 1.4}}]\n")
+    scenario.write_text("duration: 4 h\nevents: [{at: 1 min, set: {FA: 1.85}}]\n")
     expected = json.loads(socrt("simulate", config, "--scenario", scenario, "--json").stdout)
     inputs = {name: expected["signals"][name] for name in ("FB", "TR")}
     speed = ("--speed", 1500)

@@ -9,7 +9,7 @@ import pytest
 
 from socrt.cli.prepare import prepare
 from socrt.runtime.config.load import config_from_data
-from socrt.runtime.errors import PlantError, SimulationError
+from socrt.runtime.errors import InputError, PlantError, SimulationError
 from socrt.runtime.plant import Reading
 from socrt.runtime.service.logs import JsonFormatter, ScanLog, TextFormatter
 from socrt.runtime.service.loop import ScanLoop
@@ -213,3 +213,9 @@ def test_a_log_record_is_one_line_whatever_its_text():
     assert TextFormatter().format(record).endswith(r"a\nb\x1b[2J")
     entry = json.loads(JsonFormatter().format(record))
     assert (entry["message"], entry["value"], entry["level"]) == (text, None, "info")
+
+
+@pytest.mark.parametrize("address", ["localhost", "127.0.0.1:", ":65536", ":-1", ""])
+def test_a_malformed_listen_address_is_bad_input(address):
+    with pytest.raises(InputError, match="is not HOST:PORT"):
+        listen(address)
