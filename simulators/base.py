@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from traceback import extract_tb
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from socrt.runtime.arrays import Floats
+from socrt.runtime.errors import SocrtError
 from socrt.runtime.linear import Block
 
 State = TypeVar("State")
@@ -65,3 +67,11 @@ class Simulator(ABC, Generic[State]):
             for group in (self.inputs, self.disturbances)
         )
         return u, d
+
+
+def explain(error: Exception) -> str:
+    """Why a simulator failed. It may be a user's code, so an unforeseen error gets its line."""
+    if isinstance(error, SocrtError):
+        return str(error)
+    place = extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({place.filename}:{place.lineno})"

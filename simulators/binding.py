@@ -11,11 +11,12 @@ from socrt.runtime.config.terms import factors
 from socrt.runtime.errors import Problem, suggest
 from socrt.simulators.base import Simulator
 from socrt.simulators.cost import Cost, own_cost
-from socrt.simulators.optimum import Limits, Optimum, optimise
+from socrt.simulators.optimum import Optimum, optimise
 from socrt.simulators.plants.cstr import Cstr
 from socrt.simulators.plants.evaporator import Evaporator
 from socrt.simulators.plants.model import ModelSimulator
 from socrt.simulators.plants.williams_otto import WilliamsOtto
+from socrt.simulators.scaled_problem import Limits
 from socrt.simulators.user import load_user_simulator
 
 BUILT_IN: Mapping[str, Callable[[Config], Simulator[Any]]] = {

@@ -7,8 +7,8 @@ import numpy as np
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import Problem, SimulationError
 from socrt.runtime.linear import Block, LinearModel, stated_model
+from socrt.simulators.base import explain
 from socrt.simulators.binding import Binding
-from socrt.simulators.equilibrium import UNDEFINED
 
 _SLOWEST = 1e-8
 """Per second. A mode that decays more slowly, over years, is an integrator."""
@@ -31,11 +31,10 @@ def _linearise(binding: Binding, region: str) -> LinearModel | None:
         whole = simulator.linearise(*binding.nominal(region), config.period)
         if whole and not all(np.isfinite(M).all() for M in (whole.A, whole.B, whole.C, whole.D)):
             raise SimulationError("its derivatives are not finite")
-    except UNDEFINED as error:
+    except Exception as error:
         message = (
-            f"the simulator cannot be linearised {where}: {error}; check those values, "
-            "hold any level or other integrator with a loop inside the simulator, "
-            "or state a `model`"
+            f"the simulator cannot be linearised {where}: {explain(error)}; "
+            "change that, or state a `model`"
         )
         raise config.source.error([Problem(("plant", "simulator"), message)]) from error
     if whole is None:

@@ -49,6 +49,7 @@ class OdeSimulator(Simulator[Floats]):
         try:
             # A warning is the only way in which odeint reports that it gave up.
             with warnings.catch_warnings(action="error", category=ODEintWarning):
+                warnings.simplefilter("ignore", RuntimeWarning)  # Overflow shows in the result.
                 path: Floats = odeint(
                     lambda x, _: rates(x.tolist(), held_u, held_d),
                     state,

@@ -9,6 +9,7 @@ from socrt.runtime.arrays import Bools, Floats
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import InputError, SimulationError, suggest
+from socrt.simulators.base import explain
 from socrt.simulators.binding import Binding
 from socrt.simulators.equilibrium import UNDEFINED
 from socrt.simulators.scenario import Scenario, check_scenario
@@ -37,9 +38,9 @@ class Simulation:
         try:
             self._state = simulator.settle(self._u, d)
             self._measure()
-        except UNDEFINED as error:
+        except Exception as error:
             raise SimulationError(
-                f"the simulator cannot start at the nominal values: {error}"
+                f"the simulator cannot start at the nominal values: {explain(error)}"
             ) from error
 
     @property
@@ -73,9 +74,9 @@ class Simulation:
                 self._held = self._u
                 self._state = self._simulator.step(self._state, self._held, d, length)
             self._measure()
-        except UNDEFINED as error:
+        except Exception as error:
             when = format_duration(self.time)
-            raise SimulationError(f"the simulator failed at {when}: {error}") from error
+            raise SimulationError(f"the simulator failed at {when}: {explain(error)}") from error
 
     def set_disturbance(self, name: str, value: float) -> None:
         """Step a disturbance now. This ends a ramp or sine that it was following."""
@@ -119,6 +120,8 @@ class Simulation:
             return self._binding.optimum(values).cost
         except UNDEFINED:
             return None
+        except Exception as error:
+            raise SimulationError(f"the simulator failed: {explain(error)}") from error
 
     def _signals(self) -> Floats:
         return np.concatenate((self._y, self._u, self._timeline.values))

@@ -13,8 +13,8 @@ from socrt.runtime.errors import Problem, suggest
 from socrt.runtime.linear import realise
 from socrt.simulators.base import Simulator
 
-_TICK = 1e-9
-"""Times that are closer than this many seconds are the same time."""
+_TICK = 1e-6
+"""A change that arrives within this many seconds of a step's end is first seen in the next step."""
 
 
 class _Decay:
@@ -26,7 +26,7 @@ class _Decay:
         self._results = np.zeros_like(A)
 
     def over(self, which: Indices, times: Floats) -> Floats:
-        stale = np.abs(self._times[which] - times) > _TICK / 2
+        stale = np.abs(self._times[which] - times) > 1e-9
         if stale.any():
             renew = which[stale]
             exponent = self._A[renew] * times[stale, None, None]
@@ -92,7 +92,8 @@ class _Bank:
     def effects(self, state: _BankState, causes: Floats) -> Floats:
         lagging: Floats = np.einsum("ni,ni->n", self._C, state.gap)
         direct = self._instant * (causes[self.causes] - state.arrived)
-        return self.gains * state.arrived + lagging + direct
+        total: Floats = self.gains * state.arrived + lagging + direct
+        return total
 
 
 @dataclass
@@ -147,7 +148,7 @@ class ModelSimulator(Simulator[ModelState]):
             history.values = np.concatenate((history.values[spent:], causes[None]))
             for part in state.banks:
                 part.cursor -= spent
-        state.time = round(state.time + dt, 9)
+        state.time += dt
         for bank, part in zip(self._banks, state.banks, strict=True):
             bank.step(part, history, state.time, dt)
         return state

@@ -16,8 +16,8 @@ CP = 4.184  # kJ/(kg K), of both fluids
 UA = 0.72 * (W / 1000) * 12.2 / 2.1052  # kW/K
 T_FEED = 60.0
 # From TJin, T is a 400 s lag behind the jacket's 39 s. This PI brings it within 5 % of a new
-# setpoint in about three minutes.
-GAIN, RESET = 20.0, 330.0
+# setpoint in about five minutes.
+GAIN, RESET = 20.0, 600.0
 
 
 def _constants(T: float) -> tuple[float, float, float]:
