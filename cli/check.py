@@ -23,6 +23,10 @@ WIDEST_MATRIX = 8
 
 def check(config: Config, as_json: bool) -> int:
     """Print the review, and return the exit status."""
+    if config.plant.opcua:
+        from socrt.adapters.opcua.client import OpcUaPlant
+
+        OpcUaPlant(config)  # checks the form of the endpoint and the node ids, and opens nothing
     compiled = review(config)
     plan = compiled.plan
     if as_json:

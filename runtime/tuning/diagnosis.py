@@ -59,7 +59,7 @@ def why_unstable(key: Key, cvs: Sequence[str], tuning: Tuning) -> list[Problem]:
 
 def why_fragile(key: Key, cvs: Sequence[str], tuning: Tuning) -> Iterator[Problem]:
     """Warnings about a tuning that is stable."""
-    if (peak := tuning.loop.peak()) > FRAGILE_PEAK:
+    if (peak := tuning.loop.peak()[0]) > FRAGILE_PEAK:
         yield Problem(
             key,
             f"stable, but the sensitivity peaks at {peak:.3g}, so a small model error can upset "

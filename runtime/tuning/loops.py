@@ -55,7 +55,8 @@ def tune_region(
         return tuned
     if model is None:
         for cv, moved, wish in zip(cvs.names, inputs, wishes, strict=True):
-            assert wish.gain is not None and wish.reset is not None  # find_structure saw to it
+            assert wish.gain is not None  # find_structure insists on both
+            assert wish.reset is not None
             tuned.loops[cv] = LoopReview(moved, wish.gain, wish.reset, False, wish.reset, None)
         advice = "there is no model, so stability is not tested; add `model` or `plant.simulator`"
         tuned.warnings.append(Problem(key, advice))

@@ -44,14 +44,18 @@ class ClosedLoop:
         L = self.plant.response * self.controller_response()[:, None, :]
         return np.linalg.inv(np.eye(len(self.gain)) + L).astype(complex, copy=False)
 
-    def peak(self) -> float:
-        """The largest sensitivity of any one loop, or of any mode that the loops share.
+    def peak(self) -> tuple[float, Floats]:
+        """The largest sensitivity of any one loop or shared mode, and each loop's part in it.
 
         Neither depends on the units of the CVs, as a norm of S would.
         """
         S = self.sensitivity()
-        modes = np.linalg.eigvals(S[:: 1 + len(self.gain) // 40])
-        return float(max(np.abs(S.diagonal(axis1=1, axis2=2)).max(), np.abs(modes).max()))
+        own = S.diagonal(axis1=1, axis2=2)
+        sizes = np.abs(own).max(axis=1)
+        some = np.s_[:: 1 + len(self.gain) // 40]  # eigenvalues are dear in a large system
+        sizes[some] = np.maximum(sizes[some], np.abs(np.linalg.eigvals(S[some])).max(axis=1))
+        worst = sizes.argmax()
+        return float(sizes[worst]), np.abs(1 - own[worst])
 
     def radius(self) -> float:
         """The size of the largest closed-loop pole. The loop is stable below 1."""

@@ -115,11 +115,11 @@ def find_structure(
             raise _refuse((*key, "decouple"), "needs a model; add `model` or `plant.simulator`")
         return Structure(directions, Q2, None, tuple(_without_model(key, cvs, wishes, given)))
     if np.isnan(cvs.slope).any():
-        lacking = [s for s in np.array(config.signals)[cvs.uses.any(axis=0)]]
-        lacking = [s for s in lacking if s not in config.nominal(name)]
+        used = np.array(config.signals)[cvs.uses.any(axis=0)]
+        lacking = ", ".join(sorted(set(used) - set(config.nominal(name))))
         raise _refuse(
             (*key, "controlled"),
-            f"a product is linearised at the nominal point; state `nominal` of {', '.join(lacking)}",
+            f"a product is linearised at the nominal point; state `nominal` of {lacking}",
         )
 
     HG = steady_gain(cvs.slope, G)
