@@ -26,11 +26,11 @@ class Event(Section):
     """A change of disturbances. It ends any ramp or sine that they were following."""
 
     at: Duration
-    set: dict[str, Number] = {}
+    set: dict[str, Number] = Field(default_factory=dict)
     """Step to these values."""
-    ramp: dict[str, Number] = {}
+    ramp: dict[str, Number] = Field(default_factory=dict)
     """Move in a straight line to these values."""
-    sine: dict[str, Number] = {}
+    sine: dict[str, Number] = Field(default_factory=dict)
     """Swing by these amplitudes about the present values."""
     over: PositiveDuration | None = None
     """How long the ramp or sine lasts. A sine without it goes on."""
@@ -44,9 +44,9 @@ class Scenario(Document):
     format: Literal[1] = 1
     duration: PositiveDuration
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
-    noise: dict[str, NotNegative] = {}
+    noise: dict[str, NotNegative] = Field(default_factory=dict)
     """The standard deviation of each measurement's white noise."""
-    bias: dict[str, Number] = {}
+    bias: dict[str, Number] = Field(default_factory=dict)
     """A constant error in each measurement."""
     events: tuple[Event, ...] = ()
 

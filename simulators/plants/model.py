@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm
@@ -17,6 +18,11 @@ _TICK = 1e-6
 """A change that arrives within this many seconds of a step's end is first seen in the next step."""
 
 
+def _exponential(stack: Floats) -> Floats:
+    result: Floats = expm(stack) if stack.shape[1] > 1 else np.exp(stack)
+    return result
+
+
 class _Decay:
     """exp(A t) for a stack of A. Scans repeat their times, so each A keeps its last result."""
 
@@ -29,8 +35,7 @@ class _Decay:
         stale = np.abs(self._times[which] - times) > 1e-9
         if stale.any():
             renew = which[stale]
-            exponent = self._A[renew] * times[stale, None, None]
-            self._results[renew] = expm(exponent) if self._A.shape[1] > 1 else np.exp(exponent)
+            self._results[renew] = _exponential(self._A[renew] * times[stale, None, None])
             self._times[renew] = times[stale]
         return self._results[which]
 
@@ -55,7 +60,7 @@ class _BankState:
 
 
 class _Bank:
-    """All the elements that have the same number of lags, as stacked arrays.
+    """Elements with the same number of lags, all delayed or none, as stacked arrays.
 
     At rest every lag of a chain equals its cause. So the gap between them decays as exp(A t),
     and a change of the cause takes itself off the gap at the moment when it arrives.
@@ -69,16 +74,21 @@ class _Bank:
         A, _, C, D = map(np.array, zip(*map(realise, elements), strict=True))
         self._C: Floats = C[:, 0]
         self._instant: Floats = np.where(self.delays == 0, D[:, 0, 0], 0.0)
-        self._all = np.arange(len(rows))
-        self._whole, self._part = _Decay(A), _Decay(A)
+        self._part = _Decay(A)
+        self._whole = lru_cache(maxsize=4)(lambda dt: _exponential(A * dt))
+        self._delayed = bool(self.delays.any())
 
     def settle(self, causes: Floats) -> _BankState:
-        return _BankState(np.zeros_like(self._C), causes[self.causes], np.zeros_like(self._all))
+        return _BankState(np.zeros_like(self._C), causes[self.causes], np.zeros_like(self.rows))
 
     def step(self, state: _BankState, history: _History, end: float, dt: float) -> None:
-        decay = self._whole.over(self._all, np.full(len(self._all), dt))
-        state.gap = np.einsum("nij,nj->ni", decay, state.gap)
-        while True:
+        if not self._delayed:
+            causes = history.values[-1][self.causes]
+            state.gap -= (causes - state.arrived)[:, None]
+            state.arrived = causes
+            state.cursor.fill(len(history.values) - 1)
+        state.gap = np.einsum("nij,nj->ni", self._whole(round(dt, 12)), state.gap)
+        while self._delayed:
             since = end - self.delays - history.times[state.cursor + 1]
             due = np.flatnonzero(since > _TICK)
             if len(due) == 0:
@@ -119,11 +129,11 @@ class ModelSimulator(Simulator[ModelState]):
             raise config.source.error(problems)
         self._y0 = np.array([nominal.get(name, 0.0) for name in self.measurements])
         self._causes0 = np.concatenate(self.point({}))
-        by_order = defaultdict(list)
+        by_kind = defaultdict(list)
         for name, row in rows.items():
             for cause, element in elements.get(name, {}).items():
-                by_order[len(element.lags)].append((row, causes[cause], element))
-        self._banks = [_Bank(entries) for entries in by_order.values()]
+                by_kind[len(element.lags), element.delay > 0].append((row, causes[cause], element))
+        self._banks = [_Bank(entries) for entries in by_kind.values()]
         shape = (len(rows), len(causes))
         self._gain = sum(
             (csr_array((bank.gains, (bank.rows, bank.causes)), shape) for bank in self._banks),
