@@ -17,6 +17,7 @@ from socrt.runtime.config.models import Config
 from socrt.runtime.law.plan import Plan, RegionPlan
 from socrt.runtime.tuning.compiler import Compiled
 from socrt.runtime.tuning.review import LoopReview, RegionReview
+from socrt.simulators.binding import Binding
 
 WIDEST_MATRIX = 8
 
@@ -27,6 +28,8 @@ def check(config: Config, as_json: bool) -> int:
         from socrt.adapters.opcua.client import OpcUaPlant
 
         OpcUaPlant(config)  # checks the form of the endpoint and the node ids, and opens nothing
+    if config.plant.simulator:
+        Binding(config)  # checks the names against the simulator, even if a model is stated
     compiled = review(config)
     plan = compiled.plan
     if as_json:

@@ -1,6 +1,6 @@
 """The deployment config, key by key. Durations are held in seconds."""
 
-# ruff: noqa: RUF012  (pydantic copies a mutable default for each instance)
+
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal

@@ -51,8 +51,7 @@ class Regulator:
             paused = blind.any() | self._ramp.touches[held].any(axis=0)
             wanted[stopped] = 0.0
             row_errors[paused] = 0.0
-            write = self._shortener.touches[:, ~stopped].any(axis=1)
-            write |= self._ramp.touches[:, ~paused].any(axis=1)
+            write = (self._shortener.touches @ ~stopped) | (self._ramp.touches @ ~paused)
 
         start = self._ramp.move(u, row_errors, dt)
         reach = limits.rate * dt

@@ -37,7 +37,7 @@ def free_directions(N: Floats, inputs: Sequence[str]) -> tuple[tuple[str, ...], 
     An input that no row mentions stays a plain input. The other directions are orthonormal, and
     each has its largest element positive.
     """
-    mixed = N.any(axis=0)
+    mixed = np.count_nonzero(N, axis=0) > 0
     names = [name for name, taken in zip(inputs, mixed, strict=True) if not taken]
     R = np.eye(len(inputs))[:, ~mixed]
     count = int(mixed.sum()) - len(N)

@@ -108,7 +108,7 @@ def sample(
     """
     ny, loops = model.shape[0], Q2.shape[1]
     Hy, Hu = slope[:, :ny], slope[:, ny:]
-    used, moved = Hy.any(axis=0), Q2.any(axis=1)
+    used, moved = np.count_nonzero(Hy, axis=0) > 0, np.count_nonzero(Q2, axis=1) > 0
     blocks = [b for b in model.blocks if used[[*b.outputs]].any() and moved[[*b.inputs]].any()]
     filtered = np.flatnonzero(used & (filters[:ny] > 0))
     keep = np.zeros(ny)
@@ -121,7 +121,7 @@ def sample(
     A = linalg.block_diag(np.zeros((loops + len(filtered),) * 2), *(part[0] for part in parts))
     B = np.eye(len(A), loops)
     y = np.zeros((ny, len(A)))
-    gain, response = Hu.copy(), Hu / z
+    gain, response = Hu.copy(), (Hu / z).astype(complex)
     start = loops + len(filtered)
     for block, (Ab, Bb, Cb, Eb) in zip(blocks, parts, strict=True):
         outputs, inputs = [*block.outputs], [*block.inputs]

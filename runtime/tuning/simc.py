@@ -12,7 +12,7 @@ from socrt.runtime.tuning.sampled import Complexes, Sampled
 from socrt.runtime.tuning.stability import ClosedLoop
 
 PEAK_TOGETHER = 1.8
-"""The sensitivity peak. It means a gain margin of at least 2.25 and a phase margin of 32 degrees."""
+"""A sensitivity peak that assures a gain margin of 2.25 and a phase margin of 32 degrees."""
 
 FEWEST_SCANS = 5
 """The shortest default response. It leaves room for a PLC that applies a write a scan late."""
