@@ -14,6 +14,7 @@ from socrt.cli.prepare import review
 from socrt.runtime.arrays import Floats
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.config.models import Config
+from socrt.runtime.law.graph import Derived, Explicit
 from socrt.runtime.law.plan import Plan, RegionPlan
 from socrt.runtime.tuning.compiler import Compiled
 from socrt.runtime.tuning.review import LoopReview, RegionReview
@@ -42,6 +43,8 @@ def check(config: Config, as_json: bool) -> int:
         )
         for region in plan.regions:
             _show_region(console, plan, region, compiled.regions[region.name])
+        if len(plan.regions) > 1:
+            _show_graph(console, plan)
         console.print()
     for problem in plan.warnings:
         print(f"warning: {problem}", file=sys.stderr)
@@ -60,17 +63,29 @@ def _as_data(compiled: Compiled) -> dict[str, Any]:
         "errors": [str(problem) for problem in plan.refusals],
         "warnings": [str(problem) for problem in plan.warnings],
         "regions": {
-            region.name: _region_data(plan, region, compiled.regions[region.name])
-            for region in plan.regions
+            region.name: _region_data(plan, index, compiled.regions[region.name])
+            for index, region in enumerate(plan.regions)
         },
     }
 
 
-def _region_data(plan: Plan, region: RegionPlan, found: RegionReview) -> dict[str, Any]:
+def _link_data(plan: Plan, link: Derived | Explicit) -> dict[str, Any]:
+    data = {"region": plan.regions[link.to].name}
+    if isinstance(link, Explicit):
+        return data | {"kind": "explicit", "bound": None, "hysteresis": link.hysteresis}
+    bound = link.descriptor.bound
+    return data | {"kind": link.kind, "bound": bound.name, "hysteresis": bound.hysteresis}
+
+
+def _region_data(plan: Plan, index: int, found: RegionReview) -> dict[str, Any]:
+    region = plan.regions[index]
     return {
         "cvs": found.cvs,
         "inputs": found.directions,
-        "setpoints": dict(zip(region.cv_names, region.setpoints.tolist(), strict=True)),
+        "setpoints": {
+            cv: setpoint if isfinite(setpoint) else None
+            for cv, setpoint in zip(region.cv_names, region.setpoints.tolist(), strict=True)
+        },
         "targets": dict(zip(region.fixing.names, region.fixing.targets.tolist(), strict=True)),
         "directions": {
             name: {u: move for u, move in zip(plan.config.inputs, column, strict=True) if move}
@@ -83,6 +98,8 @@ def _region_data(plan: Plan, region: RegionPlan, found: RegionReview) -> dict[st
         "pairing": {cv: loop.input for cv, loop in found.loops.items()},
         "loops": {cv: _loop_data(loop) for cv, loop in found.loops.items()},
         "stable": found.stable,
+        "dwell": plan.switching.nodes[index].dwell,
+        "neighbours": [_link_data(plan, link) for link in plan.switching.nodes[index].links],
     }
 
 
@@ -120,7 +137,14 @@ def _loop_cells(cv: str, setpoint: float, loop: LoopReview) -> list[str]:
         margins = [f"{found.gain:.3g}", f"{found.phase:.0f} deg", f"{found.peak:.2f}"]
     settings = [f"{loop.gain:.4g}", format_duration(loop.reset)]
     origin = "computed" if loop.automatic else "stated"
-    return [cv, f"{setpoint:.6g}", loop.input, *settings, origin, *margins]
+    return [
+        cv,
+        f"{setpoint:.6g}" if isfinite(setpoint) else "cascade",
+        loop.input,
+        *settings,
+        origin,
+        *margins,
+    ]
 
 
 def _show_region(console: Console, plan: Plan, region: RegionPlan, found: RegionReview) -> None:
@@ -149,3 +173,17 @@ def _show_region(console: Console, plan: Plan, region: RegionPlan, found: Region
         console.print(f"Niederlinski index {found.niederlinski:.3g}.")
     if found.loops and found.stable is not None:
         console.print(f"The sampled loop is {'stable' if found.stable else 'UNSTABLE'}.")
+
+
+def _show_graph(console: Console, plan: Plan) -> None:
+    console.print("\nRegion graph", style="bold")
+    rows = []
+    for region, node in zip(plan.regions, plan.switching.nodes, strict=True):
+        for link in node.links:
+            data = _link_data(plan, link)
+            kind = f"{data['kind']} {data['bound'] or 'descriptor'}"
+            if isinstance(link, Derived) and link.dropped:
+                kind += f" for {link.dropped.bound.name}"
+            band, dwell = f"{data['hysteresis']:.3g}", format_duration(node.dwell)
+            rows.append([region.name, data["region"], kind, band, dwell])
+    console.print(_table(["from", "to", "by", "hysteresis", "dwell"], rows))

@@ -53,6 +53,9 @@ def simulate(
             if trace:
                 trace.write(simulation.time, snapshot, simulation.disturbances())
             for event in snapshot.events:
+                if event.kind in ("region", "switch") and snapshot.step.switches <= MOST_WARNINGS:
+                    when = format_duration(simulation.time)
+                    print(printable(f"at {when}: {event.message}"), file=sys.stderr)
                 fresh = event.level != "info" and event.message not in warned
                 if fresh and len(warned) < MOST_WARNINGS:
                     warned.add(event.message)
@@ -84,6 +87,7 @@ def _result(simulation: Simulation, last: Snapshot) -> dict[str, object]:
         "mode": last.mode,
         "region": step.region,
         "switches": step.switches,
+        "alarms": list(step.faults),
         "signals": {name: _finite(value) for name, value in signals.items()},
         "cost": _finite(simulation.cost()),
         "loss": _finite(simulation.loss()),

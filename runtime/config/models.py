@@ -1,11 +1,9 @@
 """The deployment config, key by key. Durations are held in seconds."""
 
-
-
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from socrt.runtime.config.fields import (
     Document,
@@ -52,6 +50,8 @@ class Input(Signal):
     """[low, high]; null leaves a side open."""
     rate: Positive | None = None
     """The fastest move, in the input's unit per second."""
+    hysteresis: NotNegative | None = None
+    """How far inside a limit the input would have to settle for an active limit to be released."""
 
 
 class Disturbance(Section):
@@ -65,6 +65,10 @@ class Constraint(Section):
     max: Number | None = None
     backoff: NotNegative = 0.0
     """How far inside its bound the measurement is held."""
+    hysteresis: NotNegative | None = None
+    """How far inside its bound the measurement would have to settle for it to be released."""
+    priority: Number = 0
+    """When not all can be held, the lowest is given up first. Among equals, the last listed."""
 
 
 class Element(Section):
@@ -125,6 +129,8 @@ class Row(Section):
 class Controlled(Row):
     setpoint: Number | Literal["nominal"]
     """`nominal` is H times the nominal values."""
+    cascade: str | None = None
+    """A constrained measurement. This row's loop moves its setpoint, within its bounds."""
 
 
 class Fixed(Row):
@@ -140,6 +146,21 @@ class Loop(Section):
     """The wanted closed-loop time, for automatic tuning."""
 
 
+class Neighbour(Section):
+    """An explicit descriptor, w.(e_here - e_there), where e = inv(H G)(H y - setpoints)."""
+
+    w: dict[str, Number] | tuple[Number, ...]
+    """By input, or one number for each input in order."""
+    sign: Literal[1, -1]
+    """The descriptor's sign while the plant belongs in this region."""
+    hysteresis: NotNegative = 0.0
+
+
+class Chatter(Section):
+    switches: Annotated[int, Field(strict=True, ge=2, le=1000)] = 6
+    within: PositiveDuration | None = None
+
+
 class Region(Section):
     active: tuple[str, ...] = ()
     """Constraints and input limits that are held, as NAME.min or NAME.max."""
@@ -152,6 +173,10 @@ class Region(Section):
     """Give each loop a direction that moves its CV alone. Absent: only if no pairing works."""
     ramp: PositiveDuration | None = None
     """The time in which the inputs move onto the fixed rows."""
+    dwell: Duration | None = None
+    """How long a descriptor must call for another region before this one is left."""
+    neighbours: dict[str, Neighbour] = {}
+    """Descriptors for switches that do not follow from `active`, by region."""
     allow_unstable: bool = False
     """Run this region although the model says that its tuning is unstable."""
     model: Model = {}
@@ -195,6 +220,8 @@ class Config(Document):
     cost: dict[str, Number] = {}
     """The cost in simulation: coefficients by term, as in H. Replaces the simulator's own."""
     regions: dict[str, Region]
+    chatter: Chatter = Chatter()
+    """So many switches within so long raise an alarm."""
 
     @property
     def signals(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from socrt.runtime.config.dependence import first_dependent
 from socrt.runtime.config.models import Config, Controlled, Fixed
 from socrt.runtime.config.names import Names, check_name
+from socrt.runtime.config.switching_checks import check_switching
 from socrt.runtime.config.terms import factors
 from socrt.runtime.errors import Key, Problem, suggest
 from socrt.runtime.files.document import Damage
@@ -19,6 +20,7 @@ _Rows = list[tuple[Key, str, Mapping[Hashable, float]]]
 class RegionChecks:
     def __init__(self, config: Config, title: str, names: Names, damage: Damage) -> None:
         self.config = config
+        self.title = title
         self.region = config.regions[title]
         self.at: Key = ("regions", title)
         self.names = names
@@ -42,6 +44,7 @@ class RegionChecks:
         yield from count
         yield from self._directions(known and not count)
         yield from self._loops(known)
+        yield from check_switching(self.config, self.title, self.names, self.damage)
 
     def _lost(self, *sections: str) -> bool:
         """Entries of these sections may be missing from the draft."""
@@ -194,7 +197,8 @@ class RegionChecks:
         yield from self._independent(rows, "direction")
 
     def _loops(self, cvs_known: bool) -> Iterator[Problem]:
-        cvs = [*self.region.controlled, *self.held]
+        inner = [row.cascade for row in self.region.controlled.values() if row.cascade]
+        cvs = [*self.region.controlled, *self.held, *inner]
         movers: dict[str, str] = {}
         for name, loop in self.region.loops.items():
             at = (*self.at, "loops", name)

@@ -3,13 +3,19 @@
 import numpy as np
 
 from socrt.runtime.arrays import Bools, Floats
-from socrt.runtime.law.frame import Frame, Step
+from socrt.runtime.law.descriptors import Descriptors
+from socrt.runtime.law.frame import Distance, Event, Frame, Step
 from socrt.runtime.law.plan import Plan
 from socrt.runtime.law.regulator import Regulator
 from socrt.runtime.law.signals import Terms
+from socrt.runtime.law.switching import Lookout, Switch, best_fit
+from socrt.runtime.law.watch import ChatterWatch, ConstraintWatch
 
 AT_LIMIT = 1e-6
 """How near a limit counts as on it, as a share of the input's span. It covers a REAL's rounding."""
+
+PATIENT_SCANS = 10
+"""At start-up, wait this long for every reading before choosing among the regions that show."""
 
 
 class ControlLaw:
@@ -17,13 +23,18 @@ class ControlLaw:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self.placed = len(plan.regions) == 1
+        """Whether the region has been chosen. Nothing moves before that."""
         self._terms = Terms(plan)
         self._regulators = [Regulator(region, plan.limits) for region in plan.regions]
-        self._regulator = self._regulators[0]
+        self._constraints, self._chatter = ConstraintWatch(plan), ChatterWatch(plan)
         self._period = plan.config.period
         self._inputs = slice(len(plan.config.measurements), len(plan.config.signals))
         limits = plan.limits
         self._near = (limits.low + AT_LIMIT * limits.span, limits.high - AT_LIMIT * limits.span)
+        self._switches = 0
+        self._waited = 0
+        self._enter(0)
 
     def out_of_reach(self, u: Floats) -> Bools:
         """The inputs that are so far outside their limits that no legal move gets them in."""
@@ -34,20 +45,66 @@ class ControlLaw:
     def step(self, frame: Frame) -> Step:
         terms, good = self._terms.update(frame)
         u = terms[self._inputs]
-        held = ~good[self._inputs] | self.out_of_reach(u)
-        regulator = self._regulator
-        cvs = regulator.cvs(terms, good)
         # Skipped scans are lost, not made up: the loops were tuned for one period at a time.
-        inputs, write = regulator.move(cvs, u, held, min(frame.dt, self._period))
+        dt = min(frame.dt, self._period)
+        events: list[Event] = []
+        switches = self._switches
+        distances = self._follow(terms, good, dt, events) if len(self._regulators) > 1 else ()
+
+        regulator = self._regulator
+        held = ~good[self._inputs] | self.out_of_reach(u) | (not self.placed)
+        cvs = regulator.cvs(terms, good)
+        inputs, write = regulator.move(cvs, u, held, dt)
         inputs = np.where(write, inputs, frame.values[self._inputs])
+        faults = self._constraints.faults(terms, good, regulator, dt)
+        faults |= self._chatter.faults(self._switches > switches, frame.dt)
         return Step(
             region=regulator.plan.name,
-            switches=0,
+            switches=self._switches,
             inputs=inputs,
             write=write,
-            saturated=~held & ((inputs <= self._near[0]) | (inputs >= self._near[1])),
+            saturated=good[self._inputs] & ((inputs <= self._near[0]) | (inputs >= self._near[1])),
             cv_names=regulator.plan.cv_names,
             cvs=cvs,
             setpoints=regulator.setpoints,
-            events=(),
+            distances=distances,
+            faults=faults,
+            events=tuple(events),
+        )
+
+    def _enter(self, region: int) -> None:
+        self._regulator = self._regulators[region]
+        self._regulator.restart()
+        self._lookout = Lookout(self.plan, region)
+
+    def _follow(
+        self, terms: Floats, good: Bools, dt: float, events: list[Event]
+    ) -> tuple[Distance, ...]:
+        """Choose the region for this scan. There is at most one switch a scan."""
+        values = Descriptors(self.plan.switching.nodes, self._regulators, terms, good)
+        if not self.placed:
+            self._waited += bool(good.any())
+            region = best_fit(self.plan, values, of_all=self._waited < PATIENT_SCANS)
+            if region is None:
+                return ()
+            self.placed = True
+            self._enter(region)
+            name = self._regulator.plan.name
+            events.append(Event("region", f'starting in region "{name}"', data={"to": name}))
+        u = terms[self._inputs]
+        at_limit = (u <= self._near[0], u >= self._near[1])
+        switch, distances = self._lookout.look(values, at_limit, dt)
+        if switch is None:
+            return distances
+        events.append(self._announce(switch))
+        self._switches += 1
+        self._enter(switch.to)
+        return self._lookout.look(values, at_limit, 0.0)[1]
+
+    def _announce(self, switch: Switch) -> Event:
+        old, new = self._regulator.plan.name, self.plan.regions[switch.to].name
+        return Event(
+            "switch",
+            f'region "{old}" to "{new}": {switch.cause} (descriptor {switch.descriptor:.4g})',
+            data={"from": old, "to": new, "cause": switch.cause, "descriptor": switch.descriptor},
         )

@@ -27,6 +27,19 @@ class Event:
 
 
 @dataclass(frozen=True, slots=True)
+class Distance:
+    """How the plant stands towards one neighbouring region."""
+
+    region: str
+    bound: str
+    """The constraint or limit that the descriptor is about; empty for an explicit one."""
+    descriptor: float
+    """NaN if it rests on a bad reading."""
+    margin: float
+    """What the descriptor may still move before it calls for that region."""
+
+
+@dataclass(frozen=True, slots=True)
 class Step:
     """The law's answer to one frame. Its arrays are never changed afterwards."""
 
@@ -43,4 +56,7 @@ class Step:
     cvs: Floats
     """NaN where a CV rests on a bad reading."""
     setpoints: Floats
+    distances: tuple[Distance, ...]
+    faults: dict[str, str]
+    """What deserves an alarm now: a message for each alarm's name."""
     events: tuple[Event, ...]

@@ -28,6 +28,9 @@ class Ramp:
         self.touches: Bools = (fixing.N.T != 0) | (fixing.Q1 != 0)
         """(inputs, rows)"""
 
+    def restart(self) -> None:
+        self._speed = 0.0
+
     def move(self, u: Floats, errors: Floats, dt: float) -> Floats:
         """The inputs after one step, given targets - N u."""
         limits = self._limits

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from socrt.runtime.arrays import Bools, Floats, Indices
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import Problem
+from socrt.runtime.law.graph import Switching
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,9 @@ class Fixing:
 
 @dataclass(frozen=True)
 class Loops:
-    """The PI loops. Loop i holds CV i by moving the inputs along column i of Q2."""
+    """The PI loops that move inputs. Loop i holds CV `cvs[i]` along column i of Q2."""
 
+    cvs: Indices
     Q2: Floats
     gain: Floats
     reset: Floats
@@ -41,9 +43,22 @@ class Loops:
 
 
 @dataclass(frozen=True)
+class Cascades:
+    """The outer PI loops. Loop i holds CV `cvs[i]` by the setpoint of CV `inner[i]`."""
+
+    cvs: Indices
+    inner: Indices
+    gain: Floats
+    reset: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True)
 class RegionPlan:
     name: str
     cv_names: tuple[str, ...]
+    """Active constraints, controlled rows, and then the cascades' inner measurements."""
     H: Floats
     """(CVs, terms). The terms are the signals, then `Plan.products`."""
     uses: Bools
@@ -51,6 +66,9 @@ class RegionPlan:
     setpoints: Floats
     fixing: Fixing
     loops: Loops
+    cascades: Cascades
+    response: float
+    """The slowest loop's closed-loop time."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +80,7 @@ class Plan:
     products: Indices
     """(products, degree): each product's signals, padded with -1."""
     regions: tuple[RegionPlan, ...]
+    switching: Switching
     refusals: tuple[Problem, ...] = ()
     """Why this plan must not be run on a plant."""
     warnings: tuple[Problem, ...] = ()

@@ -6,12 +6,18 @@ from socrt.runtime.arrays import Bools, Floats
 from socrt.runtime.law.moves import Ramp, Shortener
 from socrt.runtime.law.plan import Limits, RegionPlan
 
+NOT_APPLIED = 1e-6
+"""An input that differs by this share of its span from the last move did not follow it."""
+
 
 class Regulator:
     """The loops are in velocity form: each scan adds a step to the inputs that were applied.
 
     There is no stored integral, so nothing can wind up, and a start, a switch or a gap in the
-    readings needs no initialisation to be bumpless.
+    readings needs no initialisation to be bumpless. Only a cascade has a memory, its inner
+    setpoint, and that starts from the measurement.
+
+    `setpoints` and `targets` are replaced and never changed in place, as snapshots share them.
     """
 
     def __init__(self, plan: RegionPlan, limits: Limits) -> None:
@@ -20,43 +26,91 @@ class Regulator:
         self.targets = plan.fixing.targets
         self._limits = limits
         self._shortener = Shortener(plan.loops)
+        self._ramp = Ramp(plan.fixing, limits)
+        self._loop_of = {plan.cv_names[cv]: i for i, cv in enumerate(plan.loops.cvs)}
+        self._inner_loops = [self._loop_of[plan.cv_names[cv]] for cv in plan.cascades.inner]
+        self._inputs = slice(plan.uses.shape[1] - len(limits.low), plan.uses.shape[1])
         self.restart()
 
     def restart(self) -> None:
         """Forget the past, so that the next step has no proportional part."""
         self._errors = np.full(len(self.plan.cv_names), np.nan)
-        self._ramp = Ramp(self.plan.fixing, self._limits)
+        self._blocked = np.zeros(len(self.plan.loops.cvs), dtype=bool)
+        self._moved: Floats | None = None
+        self._ramp.restart()
 
     def cvs(self, terms: Floats, good: Bools) -> Floats:
         """c = Hy, with NaN where it rests on a bad reading."""
         cvs = self.plan.H @ terms
         if not good.all():
-            cvs[self.plan.uses[:, ~good].any(axis=1)] = np.nan
+            cvs[self.plan.uses @ ~good] = np.nan
         return cvs
+
+    def residuals(self, terms: Floats, good: Bools) -> Floats:
+        """Each row less what it should be, one for each input. Inner loops are not rows."""
+        N = self.plan.fixing.N
+        fixed = N @ terms[self._inputs] - self.targets
+        fixed[(N != 0) @ ~good[self._inputs]] = np.nan
+        rows = len(self.plan.loops.cvs)
+        return np.concatenate([(self.cvs(terms, good) - self.setpoints)[:rows], fixed])
+
+    def is_stuck(self, cv: str) -> bool | None:
+        """Whether a limit or a rate cut this CV's last step short. None if it has no loop."""
+        return bool(self._blocked[self._loop_of[cv]]) if cv in self._loop_of else None
 
     def move(self, cvs: Floats, u: Floats, held: Bools, dt: float) -> tuple[Floats, Bools]:
         """The next inputs, and which of them to write. A `held` input stops what would move it."""
         loops, fixing, limits = self.plan.loops, self.plan.fixing, self._limits
+        if self._inner_loops:
+            self._move_inner_setpoints(cvs, u, dt)
         errors = self.setpoints - cvs
-        change = errors - self._errors
+        wanted = loops.gain * (
+            self._change(errors)[loops.cvs] + errors[loops.cvs] * (dt / loops.reset)
+        )
         self._errors = errors
-        change[np.isnan(change)] = 0.0
-        wanted = loops.gain * (change + errors * (dt / loops.reset))
         row_errors = self.targets - fixing.N @ u
 
-        blind = np.isnan(wanted)
+        stopped = blind = np.isnan(wanted)
         write = ~held
         if blind.any() or held.any():
-            stopped = blind | self._shortener.touches[held].any(axis=0)
-            paused = blind.any() | self._ramp.touches[held].any(axis=0)
+            stopped = blind | (held @ self._shortener.touches)
+            paused = blind.any() | (held @ self._ramp.touches)
             wanted[stopped] = 0.0
             row_errors[paused] = 0.0
+            errors[loops.cvs[stopped]] = np.nan
             write = (self._shortener.touches @ ~stopped) | (self._ramp.touches @ ~paused)
 
-        start = self._ramp.move(u, row_errors, dt)
+        start = self._ramp.move(u, row_errors, dt) if row_errors.size else u
         reach = limits.rate * dt
         low, high = np.maximum(limits.low, u - reach), np.minimum(limits.high, u + reach)
+        start = np.minimum(np.maximum(start, low), high)
         granted = self._shortener.fit(wanted, low - start, high - start)
+        self._blocked = np.abs(granted) < np.abs(wanted) * (1 - 1e-9)
         # This clip only takes off rounding error.
         moved = np.minimum(np.maximum(start + loops.Q2 @ granted, low), high)
-        return np.where(write, moved, u), write
+        self._moved = np.where(write, moved, u)
+        return self._moved, write
+
+    def _change(self, errors: Floats) -> Floats:
+        change: Floats = errors - self._errors
+        change[np.isnan(change)] = 0.0
+        return change
+
+    def _move_inner_setpoints(self, cvs: Floats, u: Floats, dt: float) -> None:
+        """The outer loops of the cascades (Cao 2004)."""
+        outer = self.plan.cascades
+        errors = self.setpoints - cvs
+        steps = outer.gain * (
+            self._change(errors)[outer.cvs] + errors[outer.cvs] * (dt / outer.reset)
+        )
+        stuck = self._blocked
+        if self._moved is not None:
+            astray = np.abs(u - self._moved) > NOT_APPLIED * self._limits.span
+            stuck = stuck | (astray @ self._shortener.touches)
+        # Do not ask more of an inner loop that cannot follow.
+        winding = stuck[self._inner_loops] & (steps * errors[outer.inner] > 0)
+        steps[winding | np.isnan(steps)] = 0.0
+        fresh = np.isnan(self._errors[outer.inner])
+        start = np.where(fresh, cvs[outer.inner], self.setpoints[outer.inner])
+        self.setpoints = self.setpoints.copy()
+        self.setpoints[outer.inner] = np.clip(start + steps, outer.low, outer.high)

@@ -64,6 +64,13 @@ class Metrics(Collector):
         present = (name == step.region for name in regions)
         yield _gauge("socrt_region", "1 for the present region.", regions, present)
         yield CounterMetricFamily("socrt_region_switches", "Changes of region.", step.switches)
+        descriptors = GaugeMetricFamily(
+            "socrt_descriptor", "The descriptor towards a neighbour.", labels=["name", "bound"]
+        )
+        for distance in step.distances:
+            descriptors.add_metric([distance.region, distance.bound], distance.descriptor)
+        yield descriptors
+        yield _gauge("socrt_alarm", "1 for each alarm.", step.faults, [1] * len(step.faults))
 
     def _signals(self, snapshot: Snapshot) -> Iterator[Metric]:
         step, measurements, inputs = snapshot.step, self._config.measurements, self._config.inputs

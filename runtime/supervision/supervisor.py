@@ -7,6 +7,7 @@ from socrt.runtime.law.control import ControlLaw
 from socrt.runtime.law.frame import Event, Frame
 from socrt.runtime.law.plan import Plan
 from socrt.runtime.law.signals import plausible
+from socrt.runtime.supervision.alarms import Alarms
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.snapshot import Snapshot
 
@@ -20,6 +21,7 @@ class Supervisor:
         self._law = ControlLaw(plan)
         self._signals = np.array(plan.config.signals)
         self._inputs = slice(len(plan.config.measurements), None)
+        self._alarms = Alarms()
         self._time: float | None = None
         self._said: tuple[Mode, str] | None = None
         self._refused = ""
@@ -44,7 +46,7 @@ class Supervisor:
         mode, reason = self.target, ""
         if self.target is Mode.AUTO and not step.write.any():
             mode, reason = Mode.HOLD, link_fault or self._why_still(frame, good)
-        events = list(step.events)
+        events = [*step.events, *self._alarms.update(step.faults)]
         if (mode, reason) != self._said:
             self._said = (mode, reason)
             text = f"mode {mode}: {reason}" if reason else f"mode {mode}"

@@ -1,23 +1,33 @@
 """From a config and its linear models to the plan that the control law runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from socrt.runtime.arrays import Indices
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import InputError, Problem
-from socrt.runtime.law.plan import Fixing, Loops, Plan, RegionPlan
+from socrt.runtime.law.plan import Cascades, Fixing, Loops, Plan, RegionPlan
 from socrt.runtime.linear import LinearModel
 from socrt.runtime.tuning.fixing import moves_onto
+from socrt.runtime.tuning.graph import Local, build_switching, dead_ends
 from socrt.runtime.tuning.loops import tune_region
 from socrt.runtime.tuning.pairing import niederlinski, rga
 from socrt.runtime.tuning.review import RegionReview
-from socrt.runtime.tuning.rows import Columns, input_limits, region_rows
-from socrt.runtime.tuning.structure import find_structure
+from socrt.runtime.tuning.rows import (
+    SIDES,
+    Columns,
+    bound,
+    cascaded,
+    input_limits,
+    ranks,
+    region_rows,
+)
+from socrt.runtime.tuning.structure import find_structure, free_gain, require_settings
 
-RAMP_SCANS = 20
-"""The shortest default ramp onto the fixed rows."""
+FEWEST_SCANS = 20
+"""The shortest default ramp and dwell."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,7 @@ class _Compiler:
         times = [measurement.filter for measurement in config.measurements.values()]
         self.filters = np.array(times + [0.0] * len(config.inputs))
         self.plans: list[RegionPlan] = []
+        self.locals: list[Local] = []
         self.reviews: dict[str, RegionReview] = {}
         self.refusals: list[Problem] = []
         self.warnings = list(_open_limits(config))
@@ -56,26 +67,40 @@ class _Compiler:
         config, region, span = self.config, self.config.regions[name], self.limits.span
         cvs, fixed = region_rows(config, name, self.columns)
         N = fixed.slope[:, len(config.measurements) :]
-        structure = find_structure(config, name, cvs, N, model.gain if model else None, span)
-        tuned = tune_region(config, name, cvs, structure, model, self.filters)
+        inner = cascaded(config, name)
+        rows = np.arange(len(cvs.names) - len(inner))
+        held = np.array([cvs.names.index(inner.get(cvs.names[i], cvs.names[i])) for i in rows], int)
+        G = np.vstack([model.gain, np.eye(len(span))]) if model else None
+        if G is None:
+            self._require_no_switching(name)
+            require_settings(config, name, cvs, held)
+        structure = find_structure(config, name, cvs.pick(held), N, G, span)
+        if G is not None:
+            free_gain(config, name, cvs.pick(rows), G, structure.Q2)
+            self.locals.append(Local(G, np.linalg.inv(np.vstack([cvs.slope[rows] @ G, N]))))
+        tuned = tune_region(config, name, cvs, held, structure, model, self.filters)
         self.warnings += tuned.warnings
         (self.warnings if region.allow_unstable else self.refusals).extend(tuned.unstable)
 
         found = tuned.loops.values()
-        loops = Loops(
-            Q2=structure.Q2[:, structure.pairing],
-            gain=np.array([loop.gain for loop in found]),
-            reset=np.array([loop.reset for loop in found]),
-            order=np.arange(len(found)),
+        gain, reset = np.array([(loop.gain, loop.reset) for loop in found]).reshape(-1, 2).T
+        Q2 = structure.Q2[:, structure.pairing]
+        loops = Loops(held, Q2, gain[held], reset[held], _by_priority(config, cvs.pick(held).names))
+        outer = np.flatnonzero(held != rows)
+        low, high = (np.array([bound(config, g, side) for g in inner.values()]) for side in SIDES)
+        cascades = Cascades(outer, held[outer], gain[outer], reset[outer], low, high)
+        response = max([FEWEST_SCANS * config.period, *(loop.response for loop in found)])
+        fixing = Fixing(
+            fixed.names, N, fixed.setpoints, moves_onto(N, span), region.ramp or response
         )
-        ramp = region.ramp or max([RAMP_SCANS * config.period, *(loop.response for loop in found)])
-        fixing = Fixing(fixed.names, N, fixed.setpoints, moves_onto(N, span), ramp)
         self.plans.append(
-            RegionPlan(name, cvs.names, cvs.H, cvs.uses, cvs.setpoints, fixing, loops)
+            RegionPlan(
+                name, cvs.names, cvs.H, cvs.uses, cvs.setpoints, fixing, loops, cascades, response
+            )
         )
         P = structure.P
         self.reviews[name] = RegionReview(
-            cvs=cvs.names,
+            cvs=cvs.pick(held).names,
             directions=structure.directions,
             Q2=structure.Q2,
             gain=P,
@@ -86,7 +111,14 @@ class _Compiler:
             stable=None if P is None else not tuned.unstable,
         )
 
+    def _require_no_switching(self, name: str) -> None:
+        if len(self.config.regions) > 1:
+            message = "switching needs each region's gains; add `model` or `plant.simulator`"
+            raise InputError([Problem(("regions", name), message)])
+
     def finish(self) -> Compiled:
+        switching = build_switching(self.config, self.plans, self.locals, self.limits.span)
+        self.warnings += dead_ends(self.config, switching)
         locate = self.config.source.locate
         plan = Plan(
             self.config,
@@ -94,10 +126,17 @@ class _Compiler:
             self.filters,
             self.columns.products,
             tuple(self.plans),
+            switching,
             refusals=tuple(map(locate, self.refusals)),
             warnings=tuple(map(locate, self.warnings)),
         )
         return Compiled(plan, self.reviews)
+
+
+def _by_priority(config: Config, cvs: Sequence[str]) -> Indices:
+    """The loops on constraints first, the most important of them at the head."""
+    rank = ranks(config)
+    return np.argsort([rank.get(cv, len(rank) + 1) for cv in cvs], kind="stable")
 
 
 def _open_limits(config: Config) -> Iterator[Problem]:

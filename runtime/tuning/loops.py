@@ -2,16 +2,25 @@
 
 from dataclasses import dataclass, field
 
-from socrt.runtime.arrays import Floats
+import numpy as np
+
+from socrt.runtime.arrays import Floats, Indices
 from socrt.runtime.config.models import Config, Loop
 from socrt.runtime.errors import Key, Problem
 from socrt.runtime.linear import LinearModel
 from socrt.runtime.tuning.diagnosis import why_fragile, why_unstable
 from socrt.runtime.tuning.review import LoopReview
 from socrt.runtime.tuning.rows import Rows
-from socrt.runtime.tuning.sampled import independent_groups, sample
+from socrt.runtime.tuning.sampled import Sampled, independent_groups, sample
 from socrt.runtime.tuning.simc import Tuning, is_automatic, tune
 from socrt.runtime.tuning.structure import Structure
+
+DECOUPLED_LAGS = 1.5
+"""A steady-state decoupler is right only for slow moves. By default its loops take this many of the
+plant's slowest time constant."""
+
+SEPARATION = 3
+"""By default an outer loop is at least this many times slower than its inner loop."""
 
 
 @dataclass
@@ -43,30 +52,49 @@ def tune_region(
     config: Config,
     name: str,
     cvs: Rows,
+    held: Indices,
     structure: Structure,
     model: LinearModel | None,
     filters: Floats,
 ) -> Tuned:
+    """`held` is the CV of each loop that moves inputs. A row that is not its own has a cascade."""
     key = ("regions", name, "loops")
     wishes = [config.regions[name].loops.get(cv, Loop()) for cv in cvs.names]
-    inputs = [structure.directions[j] for j in structure.pairing]
+    moves = {
+        int(cv): structure.directions[j] for cv, j in zip(held, structure.pairing, strict=True)
+    } | {row: cvs.names[cv] for row, cv in enumerate(held) if row != cv}
     tuned = Tuned()
     if not wishes:
         return tuned
     if model is None:
-        for cv, moved, wish in zip(cvs.names, inputs, wishes, strict=True):
-            assert wish.gain is not None  # find_structure insists on both
+        for cv, wish in enumerate(wishes):
+            assert wish.gain is not None  # require_settings insists on both
             assert wish.reset is not None
-            tuned.loops[cv] = LoopReview(moved, wish.gain, wish.reset, False, wish.reset, None)
+            stated = LoopReview(moves[cv], wish.gain, wish.reset, False, wish.reset, None)
+            tuned.loops[cvs.names[cv]] = stated
         advice = "there is no model, so stability is not tested; add `model` or `plant.simulator`"
         tuned.warnings.append(Problem(key, advice))
         return tuned
 
+    def close(plant: Sampled, own: Indices, fastest: float) -> Tuning:
+        tuning = tune(plant, [wishes[cv] for cv in own], fastest)
+        tuned.add(key, {cvs.names[cv]: moves[cv] for cv in own}, [wishes[cv] for cv in own], tuning)
+        return tuning
+
     Q2 = structure.Q2[:, structure.pairing]
     slowest = max(max(wish.reset or 0.0, wish.response or 0.0) for wish in wishes)
-    for group in independent_groups(model, cvs.slope, Q2):
-        plant = sample(model, cvs.slope[group], Q2[:, group], filters, config.period, slowest)
-        own = [wishes[i] for i in group]
-        tuned.add(key, {cvs.names[i]: inputs[i] for i in group}, own, tune(plant, own))
+    reads = np.abs(cvs.slope[held]) + np.abs(cvs.slope[: len(held)])
+    for group in independent_groups(model, reads, Q2):
+        inner, cascades = np.arange(len(group)), np.flatnonzero(held[group] != group)
+        rows = np.concatenate([held[group], group[cascades]])
+        plant = sample(model, cvs.slope[rows], Q2[:, group], filters, config.period, slowest)
+        fastest = DECOUPLED_LAGS * plant.lag if structure.decoupled and len(group) > 1 else 0.0
+        # The inner loops are tested alone first: that is the loop while a cascade is saturated.
+        tuning = close(plant.pick(inner, inner), held[group], fastest)
+        if cascades.size:
+            outer = tuning.loop.driven(
+                plant.pick(np.arange(len(group), len(rows)), inner), cascades
+            )
+            close(outer, group[cascades], SEPARATION * tuning.responses[cascades].max())
     tuned.loops = {cv: tuned.loops[cv] for cv in cvs.names}
     return tuned

@@ -11,6 +11,8 @@ from socrt.runtime.config.models import Config, Side
 from socrt.runtime.config.terms import factors
 from socrt.runtime.law.plan import Limits
 
+SIDES: tuple[Side, ...] = ("min", "max")
+
 
 def input_limits(config: Config) -> Limits:
     inputs = config.inputs.values()
@@ -31,6 +33,12 @@ def bound(config: Config, name: str, side: Side) -> float:
     if stated is None:
         return np.inf if side == "max" else -np.inf
     return stated - backoff if side == "max" else stated + backoff
+
+
+def ranks(config: Config) -> dict[str, int]:
+    """The constraints from the most important, which has rank 1, to the least."""
+    ordered = sorted(config.constraints, key=lambda name: -config.constraints[name].priority)
+    return {name: rank for rank, name in enumerate(ordered, 1)}
 
 
 class Columns:
@@ -68,6 +76,10 @@ class Rows:
     uses: Bools
     setpoints: Floats
 
+    def pick(self, rows: Indices) -> "Rows":
+        names = tuple(self.names[row] for row in rows)
+        return Rows(names, self.H[rows], self.slope[rows], self.uses[rows], self.setpoints[rows])
+
 
 Wish = tuple[Mapping[str, float], float | str]
 """A row's coefficients, and its setpoint or "nominal"."""
@@ -94,8 +106,16 @@ def _rows(columns: Columns, wishes: Mapping[str, Wish], nominal: Floats) -> Rows
     return Rows(tuple(wishes), H, slope, uses, setpoints)
 
 
+def cascaded(config: Config, name: str) -> dict[str, str]:
+    """The inner measurement of each of a region's cascades, by its outer CV."""
+    rows = config.regions[name].controlled
+    return {cv: row.cascade for cv, row in rows.items() if row.cascade is not None}
+
+
 def region_rows(config: Config, name: str, columns: Columns) -> tuple[Rows, Rows]:
     """The region's CVs and its fixed rows. Active bounds come first in both.
+
+    The cascades' inner measurements come last among the CVs, and have no setpoint yet.
 
     The slope of a product is NaN where the config lacks a nominal value for it.
     """
@@ -109,6 +129,7 @@ def region_rows(config: Config, name: str, columns: Columns) -> tuple[Rows, Rows
         else:
             cvs[signal] = wish
     cvs |= {cv: (row.terms(cv), row.setpoint) for cv, row in region.controlled.items()}
+    cvs |= {inner: ({inner: 1.0}, np.nan) for inner in cascaded(config, name).values()}
     fixed |= {key: (row.terms(key), row.target) for key, row in region.fixed.items()}
     stated = config.nominal(name)
     nominal = np.array([stated.get(signal, np.nan) for signal in config.signals])

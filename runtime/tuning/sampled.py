@@ -5,7 +5,7 @@ measurement with feedthrough, shows up in scan k + 1.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import control
 import numpy as np
@@ -26,6 +26,8 @@ class Sampled:
     """A strictly proper discrete-time system and its frequency response."""
 
     period: float
+    lag: float
+    """The slowest time constant, with its delay."""
     system: control.StateSpace
     gain: Floats
     omega: Floats
@@ -41,7 +43,7 @@ class Sampled:
         zero = np.zeros((len(outputs), len(inputs)))
         system = control.ss(whole.A, whole.B[:, inputs], whole.C[outputs], zero, self.period)
         response = self.response[:, outputs][:, :, inputs]
-        return Sampled(self.period, system, self.gain[outputs][:, inputs], self.omega, response)
+        return replace(self, system=system, gain=self.gain[outputs][:, inputs], response=response)
 
 
 def _hold(A: Floats, B: Floats, time: float) -> tuple[Floats, Floats]:
@@ -79,11 +81,13 @@ def _sample(block: Block, period: float) -> tuple[Floats, Floats, Floats, Floats
     return np.delete(step, np.s_[n : n + m], axis=1), step[:, n : n + m], reads, np.zeros_like(D)
 
 
-def _frequencies(blocks: list[Block], period: float, slowest: float) -> Floats:
-    for block in blocks:
-        poles = np.abs(np.linalg.eigvals(block.A) - block.sampled)
-        lag = (period if block.sampled else 1.0) / poles.min() if poles.size else 0.0
-        slowest = max(slowest, lag, block.delay)
+def _slowest_time(block: Block, period: float) -> float:
+    poles = np.abs(np.linalg.eigvals(block.A) - block.sampled)
+    lag = (period if block.sampled else 1.0) / poles.min() if poles.size else 0.0
+    return float(lag + block.delay)
+
+
+def _frequencies(period: float, slowest: float) -> Floats:
     low, high = 1e-4 / max(slowest, 10 * period), np.pi / period
     return np.geomspace(low, high, int(30 * np.log10(high / low)))
 
@@ -113,7 +117,8 @@ def sample(
     filtered = np.flatnonzero(used & (filters[:ny] > 0))
     keep = np.zeros(ny)
     keep[filtered] = np.exp(-period / filters[filtered])
-    omega = _frequencies(blocks, period, max(slowest, filters.max()))
+    lag = max([*(_slowest_time(block, period) for block in blocks), *filters[filtered], 0.0])
+    omega = _frequencies(period, max(slowest, lag))
     z = np.exp(1j * omega * period)[:, None, None]
 
     # The states: v[k-1], the filters' memories, and then each block's.
@@ -140,4 +145,4 @@ def sample(
     C = Hy @ y
     C[:, :loops] += Hu @ Q2
     system = control.ss(A, B, C, np.zeros((len(C), loops)), period)
-    return Sampled(period, system, gain @ Q2, omega, response @ Q2)
+    return Sampled(period, lag, system, gain @ Q2, omega, response @ Q2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import control
 import numpy as np
 
-from socrt.runtime.arrays import Floats
+from socrt.runtime.arrays import Floats, Indices
 from socrt.runtime.tuning.sampled import Complexes, Sampled
 
 
@@ -61,6 +61,26 @@ class ClosedLoop:
         """The size of the largest closed-loop pole. The loop is stable below 1."""
         L = self.plant.system * self.controller()
         return float(np.abs(control.feedback(L, np.eye(len(self.gain))).poles()).max())
+
+    def driven(self, outer: Sampled, setpoints: Indices) -> Sampled:
+        """What outer loops see: from some of these loops' setpoints to the outputs of `outer`.
+
+        `outer` has the inputs and the states of this plant.
+        """
+        inner, count = self.plant.system, len(self.gain)
+        C = np.vstack([inner.C, outer.system.C])
+        both = control.ss(inner.A, inner.B, C, np.zeros((len(C), count)), self.plant.period)
+        closed = control.feedback(both * self.controller(), np.eye(count, len(C)))
+        moves = self.controller_response()[:, :, None] * self.sensitivity()
+        whole = Sampled(
+            self.plant.period,
+            self.plant.lag,
+            control.ss(closed.A, closed.B, closed.C[count:], closed.D[count:], self.plant.period),
+            outer.gain @ np.linalg.inv(self.plant.gain),
+            self.plant.omega,
+            outer.response @ moves,
+        )
+        return whole.pick(np.arange(len(outer.gain)), setpoints)
 
     def margins(self) -> list[Margins]:
         found = []

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from socrt.runtime.arrays import Floats
+from socrt.runtime.arrays import Floats, Indices
 from socrt.runtime.config.models import Config, Loop
 from socrt.runtime.errors import InputError, Key, Problem, suggest
 from socrt.runtime.tuning.fixing import free_directions, moves_along, singular, tidy
@@ -28,12 +28,10 @@ def _refuse(key: Key, message: str) -> InputError:
     return InputError([Problem(key, message)])
 
 
-def steady_gain(slope: Floats, G: Floats) -> Floats:
-    """H G, (rows, inputs), where an input in H is its own measurement."""
-    full = np.vstack([G, np.eye(G.shape[1])])
-    HG = slope @ full
-    # Terms that cancel leave rounding error, which must not pass for a gain.
-    return np.where(np.abs(HG) > 1e-9 * (np.abs(slope) @ np.abs(full)), HG, 0.0)
+def _product(A: Floats, B: Floats) -> Floats:
+    """A B, where terms that cancel leave 0 and not a rounding error that passes for a gain."""
+    AB = A @ B
+    return np.where(np.abs(AB) > 1e-9 * (np.abs(A) @ np.abs(B)), AB, 0.0)
 
 
 def _directions(config: Config, name: str, N: Floats) -> tuple[tuple[str, ...], Floats]:
@@ -67,21 +65,35 @@ def _stated_pairs(
     return {i: directions.index(w.input) for i, w in enumerate(wishes) if w.input is not None}
 
 
-def _without_model(key: Key, cvs: Rows, wishes: list[Loop], given: dict[int, int]) -> list[int]:
-    if len(wishes) == 1:
-        given = {0: 0}
-    lacking = [
-        Problem(
-            (*key, "loops", cv),
-            "there is no model to pair and tune this loop from; state its input, gain and "
-            "reset, or add `model` or `plant.simulator`",
-        )
-        for i, (cv, wish) in enumerate(zip(cvs.names, wishes, strict=True))
-        if i not in given or wish.gain is None or wish.reset is None
-    ]
+def require_settings(config: Config, name: str, cvs: Rows, held: Indices) -> None:
+    """With no model, the config must state what would be computed from one."""
+    lacking = []
+    for i, cv in enumerate(cvs.names):
+        wish = config.regions[name].loops.get(cv, Loop())
+        unpaired = wish.input is None and i in held and len(held) > 1
+        if unpaired or wish.gain is None or wish.reset is None:
+            message = (
+                "there is no model to pair and tune this loop from; state its input, gain and "
+                "reset, or add `model` or `plant.simulator`"
+            )
+            lacking.append(Problem(("regions", name, "loops", cv), message))
     if lacking:
         raise InputError(lacking)
-    return [given[i] for i in range(len(wishes))]
+
+
+def free_gain(config: Config, name: str, cvs: Rows, G: Floats, Q2: Floats) -> Floats:
+    """P = H G Q2. Raises InputError unless it has an inverse."""
+    key = ("regions", name)
+    if np.isnan(cvs.slope).any():
+        used = np.array(config.signals)[cvs.uses.any(axis=0)]
+        lacking = ", ".join(sorted(set(used) - set(config.nominal(name))))
+        raise _refuse(
+            (*key, "controlled"),
+            f"a product is linearised at the nominal point; state `nominal` of {lacking}",
+        )
+    P = _product(_product(cvs.slope, G), Q2)
+    _require_rank(key, cvs, P)
+    return P
 
 
 def _require_rank(key: Key, cvs: Rows, P: Floats) -> None:
@@ -102,7 +114,10 @@ def _require_rank(key: Key, cvs: Rows, P: Floats) -> None:
 def find_structure(
     config: Config, name: str, cvs: Rows, N: Floats, G: Floats | None, span: Floats
 ) -> Structure:
-    """P = H G Q2 and its pairing (Marchetti and Zumoffen 2014, appendix). Raises InputError."""
+    """P = H G Q2 and its pairing (Marchetti and Zumoffen 2014, appendix). Raises InputError.
+
+    G is (signals, inputs): an input in H is its own measurement.
+    """
     region, key = config.regions[name], ("regions", name)
     wishes = [region.loops.get(cv, Loop()) for cv in cvs.names]
     directions, R = _directions(config, name, N)
@@ -113,19 +128,9 @@ def find_structure(
     if G is None:
         if region.decouple:
             raise _refuse((*key, "decouple"), "needs a model; add `model` or `plant.simulator`")
-        return Structure(directions, Q2, None, tuple(_without_model(key, cvs, wishes, given)))
-    if np.isnan(cvs.slope).any():
-        used = np.array(config.signals)[cvs.uses.any(axis=0)]
-        lacking = ", ".join(sorted(set(used) - set(config.nominal(name))))
-        raise _refuse(
-            (*key, "controlled"),
-            f"a product is linearised at the nominal point; state `nominal` of {lacking}",
-        )
+        return Structure(directions, Q2, None, tuple(given.get(i, 0) for i in range(len(wishes))))
 
-    HG = steady_gain(cvs.slope, G)
-    P = HG @ Q2
-    P[np.abs(P) < 1e-9 * (np.abs(HG) @ np.abs(Q2))] = 0.0
-    _require_rank(key, cvs, P)
+    P = free_gain(config, name, cvs, G, Q2)
     if not region.decouple:
         if len(given) == len(wishes):
             return Structure(directions, Q2, P, _checked(key, cvs, directions, P, given))

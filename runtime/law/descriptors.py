@@ -1,0 +1,50 @@
+"""The values of the descriptors in one scan. What rests on a bad reading is NaN."""
+
+from collections.abc import Sequence
+from math import nan
+
+from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.law.graph import Bound, Derived, Explicit, Node, Prediction, Projection
+from socrt.runtime.law.regulator import Regulator
+
+
+class Descriptors:
+    """A region's residuals are computed only if a descriptor asks for them, and only once."""
+
+    def __init__(
+        self, nodes: Sequence[Node], regulators: Sequence[Regulator], terms: Floats, good: Bools
+    ) -> None:
+        self._nodes = nodes
+        self._regulators = regulators
+        self._terms = terms
+        self._good = good
+        self._residuals: dict[int, Floats] = {}
+
+    def residuals(self, region: int) -> Floats:
+        if region not in self._residuals:
+            residuals = self._regulators[region].residuals(self._terms, self._good)
+            for clamp in self._nodes[region].clamps:
+                free = self._signal(clamp.signal) - clamp.shift.of(residuals)
+                residuals[clamp.row] += (free - min(max(free, clamp.low), clamp.high)) / clamp.slope
+            self._residuals[region] = residuals
+        return self._residuals[region]
+
+    def excess(self, bound: Bound) -> float:
+        return bound.excess(self._terms) if self._good[bound.signal] else nan
+
+    def predict(self, prediction: Prediction) -> float:
+        return self.excess(prediction.bound) - self._project(prediction.shift)
+
+    def measure(self, link: Derived | Explicit) -> tuple[float, float]:
+        """The link's descriptor, and what it may still move before it calls for the neighbour."""
+        if isinstance(link, Explicit):
+            value = self._project(link.here) - self._project(link.there)
+            return value, link.sign * value + link.hysteresis
+        value = self.predict(link.descriptor)
+        return value, value + link.descriptor.bound.hysteresis if link.kind == "release" else -value
+
+    def _signal(self, index: int) -> float:
+        return float(self._terms[index]) if self._good[index] else nan
+
+    def _project(self, projection: Projection) -> float:
+        return projection.of(self.residuals(projection.region))
