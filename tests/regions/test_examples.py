@@ -1,0 +1,157 @@
+"""The examples with regions and cascades, against independently computed values."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from socrt.cli.examples import open_config
+from socrt.simulators.binding import Binding
+from support.command import socrt
+from support.examples import as_json, copy_example, trace
+
+QUADRATIC = {"none": (0, 0), "g1": (2, -1), "g2": (-1, 2), "both": (2, 4)}
+LEAST_COST_AT = {
+    "none": (0, 0, 0),
+    "g1": (1.2960, -2.0778, 0.6755),
+    "g2": (-1.4882, 1.3263, 0.3993),
+    "both": (-0.3485, 1.1808, 2.3811),
+}
+A = np.array([[2, 0.4, 0], [0.4, 1.5, 0.3], [0, 0.3, 1]])
+B = np.array([[-2, 0], [0, -1.5], [-0.5, -0.5]])
+EVERY_JUMP = [
+    "none", "g1", "none", "g2", "none", "both", "g1", "g2", "g1", "both", "g2", "both", "none",
+]  # fmt: skip
+
+
+def numbers(row, *names):
+    return [float(row[name]) for name in names]
+
+
+def test_all_twelve_jumps_of_the_quadratic_plant_end_at_the_optimum(tmp_path):
+    assert len(set(pairwise(EVERY_JUMP))) == 12
+    events = [
+        {"at": 1000 * i + 1, "set": dict(zip(("d1", "d2"), QUADRATIC[name], strict=True))}
+        for i, name in enumerate(EVERY_JUMP[1:])
+    ]
+    _, rows, _ = trace("quadratic-regions", tmp_path, duration=12000, events=events)
+    binding = Binding(open_config("quadratic-regions"))
+    for i, name in enumerate(EVERY_JUMP):
+        row, d = rows[1000 * i], QUADRATIC[name]
+        u = np.array(numbers(row, "u1", "u2", "u3"))
+        assert row["region"] == name
+        assert u == pytest.approx(LEAST_COST_AT[name], abs=1e-4)
+        least = binding.optimum({"d1": d[0], "d2": d[1]}).cost
+        assert abs(u @ A @ u / 2 + u @ B @ d - least) < 1e-6
+
+
+def on_the_boundary(config, folder, seed):
+    noise = dict.fromkeys(("g1", "g2", "m1", "m2"), 0.01)
+    events = [{"at": 0, "set": {"d1": 0.805}}]
+    return trace(config, folder, duration=10000, seed=seed, noise=noise, events=events)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_noise_on_a_boundary_causes_few_switches(seed, tmp_path):
+    result, _, log = on_the_boundary("quadratic-regions", tmp_path, seed)
+    assert 1 <= result["switches"] <= 10
+    assert "alarm" not in log
+
+
+def test_without_hysteresis_and_dwell_it_chatters_and_alarms(tmp_path):
+    def bare(data):
+        data["constraints"]["g1"]["hysteresis"] = 0
+        for region in data["regions"].values():
+            region["dwell"] = 0
+
+    result, _, _ = on_the_boundary(copy_example("quadratic-regions", tmp_path, bare), tmp_path, 1)
+    assert result["switches"] > 100
+    assert "chatter" in result["alarms"]
+
+
+def test_williams_otto_goes_through_its_four_regions_and_back(tmp_path):
+    feeds = [1.85, 2.2, 2.3, 2.6, 3.1, 3.3, 2.6, 1.85, 1.2, 1.0, 1.4]
+    stay = 3 * 3600
+    events = [{"at": stay * i + 10, "set": {"FA": FA}} for i, FA in enumerate(feeds)]
+    result, rows, _ = trace("williams-otto-regions", tmp_path, duration=stay * 11, events=events)
+    settled = [rows[stay * (i + 1)] for i in range(len(feeds))]
+    binding = Binding(open_config("williams-otto-regions"))
+    plant = binding.simulator
+    for FA, row in zip(feeds, settled, strict=True):
+        TR, FB, XB = numbers(row, "TR", "FB", "XB")
+        cost = plant.steady(*plant.point({"TR": TR, "FB": FB, "FA": FA}))[plant.names.index("J")]
+        assert XB <= 0.2501
+        assert cost - binding.optimum({"FA": FA}).cost < 0.5
+    assert len({row["region"] for row in settled}) == 4
+    assert result["switches"] <= 8
+
+
+def test_williams_otto_alarms_when_xb_cannot_be_held_and_recovers(tmp_path):
+    events = [{"at": 600, "set": {"FA": 0.8}}, {"at": 20000, "set": {"FA": 1.4}}]
+    result, rows, log = trace("williams-otto-regions", tmp_path, duration=32000, events=events)
+    assert "alarm: XB.max (0.25) is violated" in log
+    assert float(rows[19990]["XB"]) > 0.255
+    for row in rows.values():
+        TR, FB = numbers(row, "TR", "FB")
+        assert 70 <= TR <= 100
+        assert 2 <= FB <= 4
+    assert (result["region"], result["alarms"]) == ("nominal", [])
+    assert result["loss"] == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("d", "P2", "loss"),
+    [((5.1, 42, 27), 62.59, 0.587), ((4.8, 36, 22), 40, 0.502), ((5.25, 48, 30), 80, 0.051)],
+)
+def test_the_cascade_settles_at_the_computed_points(d, P2, loss, tmp_path):
+    ramp = {"at": 0, "ramp": dict(zip(("X1", "T1", "T200"), d, strict=True)), "over": "1000 min"}
+    result, _, _ = trace("evaporator-cascade", tmp_path, duration="8000 min", events=[ramp])
+    assert (result["signals"]["P2"], result["loss"]) == pytest.approx((P2, loss), abs=0.05)
+
+
+@pytest.mark.parametrize(("d", "bound"), [((4.8, 36, 22), 40), ((5.25, 48, 30), 80)])
+def test_the_cascade_leaves_a_bound_as_soon_after_a_long_stay_as_after_a_short_one(
+    d, bound, tmp_path
+):
+    def minutes_to_leave(stay):
+        events = [
+            {"at": 0, "ramp": dict(zip(("X1", "T1", "T200"), d, strict=True)), "over": 60_000},
+            {"at": stay, "ramp": {"X1": 5, "T1": 40, "T200": 25}, "over": 30_000},
+        ]
+        _, rows, _ = trace("evaporator-cascade", tmp_path, duration=stay + 180_000, events=events)
+        assert float(rows[stay]["P2"]) == pytest.approx(bound, abs=0.05)
+        assert float(rows[stay + 180_000]["P2"]) == pytest.approx(51.4, abs=2)
+        left = (t for t, row in rows.items() if t > stay and abs(float(row["P2"]) - bound) > 3)
+        return (next(left) - stay) / 60
+
+    short, long = minutes_to_leave(300_000), minutes_to_leave(1_500_000)
+    assert long == pytest.approx(short, abs=2)
+    assert long < 500 + 150  # the ramp back, and one closed-loop time of the outer loop
+
+
+def test_the_evaporators_regions_lose_less_than_its_cascade():
+    regions, cascade = (
+        as_json("simulate", f"evaporator-{kind}") for kind in ("regions", "cascade")
+    )
+    assert (regions["region"], regions["switches"]) == ("high-pressure", 3)
+    assert regions["signals"]["P2"] == pytest.approx(80, abs=0.01)
+    assert 0 <= regions["loss"] < cascade["loss"]
+
+
+def test_check_shows_the_graph_and_reports_dead_ends(tmp_path):
+    shown = socrt("check", "williams-otto-regions")
+    assert "release XB.max" in shown.stdout
+    assert shown.stderr == ""
+    cut = copy_example("williams-otto-regions", tmp_path, lambda d: d["regions"].pop("high-feed"))
+    links = as_json("check", cut)["regions"]["flooded"]["neighbours"]
+    assert [(link["region"], link["kind"]) for link in links] == [
+        ("nominal", "swap"),
+        ("nominal", "release"),
+    ]
+
+    def apart(data):
+        del data["regions"]["g1"], data["regions"]["g2"]
+
+    warnings = socrt("check", copy_example("quadratic-regions", tmp_path, apart)).stderr
+    assert 'regions.both: cannot be reached from "none"' in warnings
+    assert "regions.none: cannot be left" in warnings
