@@ -49,7 +49,7 @@ class SteppingPlant(OpcUaPlant):
 
 def demo(name: str, *, stay: bool, address: str, or_any_port: bool) -> None:
     logs.configure(as_json=False, level=logging.ERROR)
-    config = open_config(name)
+    config = _at(open_config(name), "opc.tcp://127.0.0.1:0")
     scenario = load_scenario(config)
     simulation = Simulation(config, scenario)
     try:
@@ -82,7 +82,7 @@ async def _show(
             if simulation.time >= duration and not stay:
                 stop.set()
 
-        async with PlcServer(_at(config, "opc.tcp://127.0.0.1:0"), simulation) as server:
+        async with PlcServer(config, simulation) as server:
             print(f"Simulated PLC at {server.endpoint}, up to {speed:.0f} times faster than life")
             print(f"Metrics at {url(listener)}/metrics; Ctrl-C stops\n", flush=True)
             plant = SteppingPlant(_at(config, server.endpoint), simulation)
@@ -99,9 +99,10 @@ async def _show(
 def _at(config: Config, endpoint: str) -> Config:
     """The config on the demo's own server: whatever endpoint it names is never dialled."""
     plant = config.plant.model_copy(update={"opcua": OpcUa(endpoint=endpoint, security="none")})
+    plain = {"scale": None, "readback": None}
     tagged = {
         section: {
-            name: signal.model_copy(update={"node": f"nsu=urn:socrt:demo;s={name}"})
+            name: signal.model_copy(update={"node": f"nsu=urn:socrt:demo;s={name}", **plain})
             for name, signal in getattr(config, section).items()
         }
         for section in ("measurements", "inputs")

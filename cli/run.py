@@ -1,6 +1,7 @@
 """`socrt run`: the service, on OPC UA or on a simulator."""
 
 import asyncio
+import secrets
 import socket
 from pathlib import Path
 
@@ -9,12 +10,13 @@ from socrt.cli.prepare import prepare
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.law.frame import Event
-from socrt.runtime.plant import Plant
+from socrt.runtime.plant import Plant, Wiring
 from socrt.runtime.service.logs import report
 from socrt.runtime.service.loop import ScanLoop
 from socrt.runtime.service.serve import serve
 from socrt.runtime.service.tasks import stop_on_signals
 from socrt.runtime.service.web import listen
+from socrt.runtime.supervision.heartbeat import WRITERS
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.supervisor import Supervisor
 
@@ -32,7 +34,7 @@ def run(
     simulated = config.plant.opcua is None
     plant = _simulated(config, scenario) if simulated else _opcua(config, scenario)
     target = Mode(mode) if mode else Mode.AUTO if simulated else Mode.SHADOW
-    supervisor = supervise(config, target)
+    supervisor = supervise(config, target, speed)
     if target is Mode.SHADOW:
         report(Event("shadow", "shadow mode writes nothing; --mode auto closes the loops"))
     if speed != 1 and not simulated:
@@ -43,14 +45,15 @@ def run(
         asyncio.run(_serve(config, loop, listener, duration))
 
 
-def supervise(config: Config, target: Mode) -> Supervisor:
+def supervise(config: Config, target: Mode, speed: float = 1.0) -> Supervisor:
     """The supervisor for a live plant. A tuning that the model calls unstable is refused."""
     plan = prepare(config)
     if plan.refusals:
         raise SocrtError(str(config.source.error(plan.refusals)))
     for problem in plan.warnings:
         report(Event("config", str(config.source.locate(problem)), "warning"))
-    return Supervisor(plan, target)
+    writer = secrets.choice(WRITERS)
+    return Supervisor(plan, target, Wiring.of(config), writer=writer, speed=speed)
 
 
 async def _serve(

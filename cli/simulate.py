@@ -87,7 +87,7 @@ def _result(simulation: Simulation, last: Snapshot) -> dict[str, object]:
         "mode": last.mode,
         "region": step.region,
         "switches": step.switches,
-        "alarms": list(step.faults),
+        "alarms": [alarm.name for alarm in last.alarms if alarm.active],
         "signals": {name: _finite(value) for name, value in signals.items()},
         "cost": _finite(simulation.cost()),
         "loss": _finite(simulation.loss()),

@@ -1,10 +1,11 @@
 """The one interface between the runtime and a plant."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, Protocol
 
 from socrt.runtime.arrays import Bools, Floats
-from socrt.runtime.config.models import Config
+from socrt.runtime.config.models import Config, Input, Scale, Signal
 from socrt.runtime.errors import Key
 
 
@@ -16,31 +17,77 @@ class Channel:
     node: str | None
     key: Key
     """Where the config names the node, for messages."""
-    limits: tuple[float | None, float | None] = (None, None)
+    limits: tuple[float | None, float | None] = field(default=(None, None), compare=False)
     """What rounding to the tag's type must not carry a written value past."""
+    scale: tuple[float, float] = (1.0, 0.0)
+    """(factor, offset): the signal is the tag's value times the factor, plus the offset."""
+    kind: Literal["number", "flag", "count"] = "number"
+    """A flag reads as 0 or 1. A count's tag must hold every whole number up to 2^24 exactly."""
+
+
+def _signal(section: str, name: str, entry: Signal) -> Channel:
+    factor, offset = 1.0, 0.0
+    if isinstance(entry.scale, Scale):
+        (raw_low, raw_high), (low, high) = entry.scale.raw, entry.scale.range
+        factor = (high - low) / (raw_high - raw_low)
+        offset = low - factor * raw_low
+    elif entry.scale is not None:
+        factor = entry.scale
+    limits = entry.limits if isinstance(entry, Input) else (None, None)
+    return Channel(name, entry.node, (section, name, "node"), limits, (factor, offset))
 
 
 @dataclass(frozen=True)
 class Wiring:
     """The order of an adapter's arrays.
 
-    `reads` starts with the measurements and then the inputs; `writes` starts with the inputs.
+    `reads` starts with the measurements and then the inputs; `writes` starts with the inputs. The
+    handshake's channels follow. An adapter needs only the two lists.
     """
 
     reads: tuple[Channel, ...]
     writes: tuple[Channel, ...]
+    readbacks: Mapping[str, int] = field(default_factory=dict)
+    """By input, the place of its read-back in `reads`. `echo` and `permit` are places there too."""
+    echo: int | None = None
+    permit: int | None = None
+
+    @classmethod
+    def of_signals(cls, config: Config) -> "Wiring":
+        """With no handshake, as for a simulator."""
+        measurements = [_signal("measurements", *entry) for entry in config.measurements.items()]
+        inputs = [_signal("inputs", *entry) for entry in config.inputs.items()]
+        return cls(reads=(*measurements, *inputs), writes=tuple(inputs))
 
     @classmethod
     def of(cls, config: Config) -> "Wiring":
-        measurements = [
-            Channel(name, entry.node, ("measurements", name, "node"))
-            for name, entry in config.measurements.items()
-        ]
-        inputs = [
-            Channel(name, entry.node, ("inputs", name, "node"), entry.limits)
-            for name, entry in config.inputs.items()
-        ]
-        return cls(reads=(*measurements, *inputs), writes=tuple(inputs))
+        """With all that the config names on its PLC."""
+        signals, opcua = cls.of_signals(config), config.plant.opcua
+        if opcua is None:
+            return signals
+        reads, writes = list(signals.reads), list(signals.writes)
+
+        def read(channel: Channel) -> int:
+            reads.append(channel)
+            return len(reads) - 1
+
+        readbacks = {
+            name: read(replace(channel, node=entry.readback, key=("inputs", name, "readback")))
+            for channel, (name, entry) in zip(signals.writes, config.inputs.items(), strict=True)
+            if entry.readback is not None
+        }
+        echo = permit = None
+        if heartbeat := opcua.heartbeat:
+            at = ("plant", "opcua", "heartbeat")
+            beat = Channel("heartbeat", heartbeat.node, (*at, "node"), kind="count")
+            writes.append(beat)
+            answer = Channel("echo", heartbeat.echo, (*at, "echo"), kind="count")
+            echo = read(answer if heartbeat.echo else beat)
+        if opcua.permit is not None:
+            permit = read(
+                Channel("permit", opcua.permit, ("plant", "opcua", "permit"), kind="flag")
+            )
+        return cls(tuple(reads), tuple(writes), readbacks, echo, permit)
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,17 +32,44 @@ class PlantSection(Section):
     """The scenario file that is used when the command names none."""
 
 
+class Faults(Section):
+    gap: PositiveDuration | None = None
+    """How long a reading may be bad before it has failed. Absent: 5 s, and at least 3 periods."""
+    resume_within: Duration = 600.0
+    """Auto resumes by itself after a fault that lasted no longer than this. 0: it never does."""
+    on_fault: Literal["hold", "safe"] = "hold"
+    on_stop: Literal["hold", "safe"] = "hold"
+
+    def longest_gap(self, period: float) -> float:
+        return self.gap or max(5.0, 3 * period)
+
+
+class Scale(Section):
+    """The tag's `raw` values stand for `range` in the signal's unit."""
+
+    raw: Range
+    range: Range
+
+
 class Signal(Section):
     unit: str = ""
     nominal: Number | None = None
     """The value at the nominal operating point."""
     node: str | None = None
     """The OPC UA tag."""
+    scale: Positive | Scale | None = None
+    """The signal's value for 1 in the tag, or two ranges."""
 
 
 class Measurement(Signal):
     filter: Duration = 0.0
     """Time constant of a first-order filter."""
+    valid: OpenRange = (None, None)
+    """A reading outside [low, high] is bad."""
+    max_step: Positive | None = None
+    """A reading that moves by more in one scan is bad."""
+    frozen_after: PositiveDuration | None = None
+    """A reading that stays exactly the same for so long is bad."""
 
 
 class Input(Signal):
@@ -52,6 +79,12 @@ class Input(Signal):
     """The fastest move, in the input's unit per second."""
     hysteresis: NotNegative | None = None
     """How far inside a limit the input would have to settle for an active limit to be released."""
+    readback: str | None = None
+    """The tag that shows what the PLC really applied, scaled like `node`."""
+    tolerance: Positive | None = None
+    """How far the applied value may be from the written one and still count as following."""
+    safe: Number | None = None
+    """Where `on_fault: safe` and `on_stop: safe` take the input."""
 
 
 class Disturbance(Section):
@@ -107,6 +140,8 @@ class Row(Section):
     H: dict[str, Number] | HFile | None = None
     """Coefficients by signal or product of signals. Absent: the signal of the row's name."""
     unit: str = ""
+    limits: Range | None = None
+    """The range within which an operator may change the setpoint or target."""
 
     @field_validator(
         "H", mode="before", json_schema_input_type=dict[str, Number] | HFile | str | None
@@ -132,9 +167,17 @@ class Controlled(Row):
     cascade: str | None = None
     """A constrained measurement. This row's loop moves its setpoint, within its bounds."""
 
+    @property
+    def value(self) -> float | str:
+        return self.setpoint
+
 
 class Fixed(Row):
     target: Number | Literal["nominal"]
+
+    @property
+    def value(self) -> float | str:
+        return self.target
 
 
 class Loop(Section):
@@ -177,12 +220,18 @@ class Region(Section):
     """How long a descriptor must call for another region before this one is left."""
     neighbours: dict[str, Neighbour] = {}
     """Descriptors for switches that do not follow from `active`, by region."""
+    fallback: str | tuple[str, ...] = ()
+    """Regions to use, the first that can, while a measurement that this one needs has failed."""
     allow_unstable: bool = False
     """Run this region although the model says that its tuning is unstable."""
     model: Model = {}
     """Replaces the top-level model, measurement by measurement."""
     nominal: dict[str, Number] = {}
     """Replaces the nominal values of signals and disturbances."""
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        return (self.fallback,) if isinstance(self.fallback, str) else self.fallback
 
     @property
     def bounds(self) -> tuple[tuple[str, Side], ...]:
@@ -222,11 +271,17 @@ class Config(Document):
     regions: dict[str, Region]
     chatter: Chatter = Chatter()
     """So many switches within so long raise an alarm."""
+    faults: Faults = Faults()
 
     @property
     def signals(self) -> tuple[str, ...]:
         """Measurements, then inputs: the order of every signal vector."""
         return (*self.measurements, *self.inputs)
+
+    @property
+    def fallbacks(self) -> frozenset[str]:
+        """The regions that are used only while a measurement has failed."""
+        return frozenset(name for region in self.regions.values() for name in region.fallbacks)
 
     def nominal(self, region: str | None = None) -> dict[str, float]:
         """The nominal values that are stated, with a region's own on top."""

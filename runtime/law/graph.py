@@ -102,6 +102,8 @@ class Node:
     links: tuple[Derived | Explicit, ...]
     clamps: tuple[Clamp, ...]
     dwell: float
+    fallbacks: tuple[int, ...]
+    is_fallback: bool
     scaled_inverse: Floats | None
     """Residuals to e, in shares of the inputs' spans. None where there is only one region."""
 

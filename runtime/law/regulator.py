@@ -6,9 +6,6 @@ from socrt.runtime.arrays import Bools, Floats
 from socrt.runtime.law.moves import Ramp, Shortener
 from socrt.runtime.law.plan import Limits, RegionPlan
 
-NOT_APPLIED = 1e-6
-"""An input that differs by this share of its span from the last move did not follow it."""
-
 
 class Regulator:
     """The loops are in velocity form: each scan adds a step to the inputs that were applied.
@@ -36,7 +33,6 @@ class Regulator:
         """Forget the past, so that the next step has no proportional part."""
         self._errors = np.full(len(self.plan.cv_names), np.nan)
         self._blocked = np.zeros(len(self.plan.loops.cvs), dtype=bool)
-        self._moved: Floats | None = None
         self._ramp.restart()
 
     def cvs(self, terms: Floats, good: Bools) -> Floats:
@@ -58,11 +54,32 @@ class Regulator:
         """Whether a limit or a rate cut this CV's last step short. None if it has no loop."""
         return bool(self._blocked[self._loop_of[cv]]) if cv in self._loop_of else None
 
-    def move(self, cvs: Floats, u: Floats, held: Bools, dt: float) -> tuple[Floats, Bools]:
-        """The next inputs, and which of them to write. A `held` input stops what would move it."""
+    def set_setpoint(self, name: str, value: float | None) -> tuple[float, float]:
+        """Change a row's setpoint or target, with no proportional kick. Return the old and new."""
+        plan = self.plan
+        if name in plan.cv_names:
+            i, self.setpoints = plan.cv_names.index(name), self.setpoints.copy()
+            old, self.setpoints[i] = (
+                self.setpoints[i],
+                plan.setpoints[i] if value is None else value,
+            )
+            self._errors[i] += self.setpoints[i] - old
+            return old, self.setpoints[i]
+        i, self.targets = plan.fixing.names.index(name), self.targets.copy()
+        old, self.targets[i] = self.targets[i], plan.fixing.targets[i] if value is None else value
+        return old, self.targets[i]
+
+    def move(
+        self, cvs: Floats, u: Floats, held: Bools, stuck: Bools | None, dt: float
+    ) -> tuple[Floats, Bools]:
+        """The next inputs, and which of them to write.
+
+        A `held` input stops whatever would move it. A `stuck` one is still asked to move, which
+        shows when it is free again, but the inputs that should move with it wait.
+        """
         loops, fixing, limits = self.plan.loops, self.plan.fixing, self._limits
         if self._inner_loops:
-            self._move_inner_setpoints(cvs, u, dt)
+            self._move_inner_setpoints(cvs, dt)
         errors = self.setpoints - cvs
         wanted = loops.gain * (
             self._change(errors)[loops.cvs] + errors[loops.cvs] * (dt / loops.reset)
@@ -88,27 +105,27 @@ class Regulator:
         self._blocked = np.abs(granted) < np.abs(wanted) * (1 - 1e-9)
         # This clip only takes off rounding error.
         moved = np.minimum(np.maximum(start + loops.Q2 @ granted, low), high)
-        self._moved = np.where(write, moved, u)
-        return self._moved, write
+        if stuck is not None and stuck.any():
+            tied = self._shortener.touches @ (stuck @ self._shortener.touches)
+            tied |= self._ramp.touches @ (stuck @ self._ramp.touches)
+            write = write & (stuck | ~tied)
+            self._blocked |= stuck @ self._shortener.touches
+        return np.where(write, moved, u), write
 
     def _change(self, errors: Floats) -> Floats:
         change: Floats = errors - self._errors
         change[np.isnan(change)] = 0.0
         return change
 
-    def _move_inner_setpoints(self, cvs: Floats, u: Floats, dt: float) -> None:
+    def _move_inner_setpoints(self, cvs: Floats, dt: float) -> None:
         """The outer loops of the cascades (Cao 2004)."""
         outer = self.plan.cascades
         errors = self.setpoints - cvs
         steps = outer.gain * (
             self._change(errors)[outer.cvs] + errors[outer.cvs] * (dt / outer.reset)
         )
-        stuck = self._blocked
-        if self._moved is not None:
-            astray = np.abs(u - self._moved) > NOT_APPLIED * self._limits.span
-            stuck = stuck | (astray @ self._shortener.touches)
         # Do not ask more of an inner loop that cannot follow.
-        winding = stuck[self._inner_loops] & (steps * errors[outer.inner] > 0)
+        winding = self._blocked[self._inner_loops] & (steps * errors[outer.inner] > 0)
         steps[winding | np.isnan(steps)] = 0.0
         fresh = np.isnan(self._errors[outer.inner])
         start = np.where(fresh, cvs[outer.inner], self.setpoints[outer.inner])

@@ -24,6 +24,13 @@ class Terms:
         self._times = plan.filters[self._filtered]
         self._memory = np.full(len(self._filtered), np.nan)
 
+    def go_on_from(self, earlier: "Terms") -> None:
+        """Take over the filters' memories after a reload."""
+        memories = dict(zip(earlier._filtered.tolist(), earlier._memory, strict=True))
+        self._memory = np.array(
+            [memories.get(signal, np.nan) for signal in self._filtered.tolist()]
+        )
+
     def update(self, frame: Frame) -> tuple[Floats, Bools]:
         """The terms, with 0 in place of a bad signal, and which signals are good."""
         good = frame.good & plausible(frame.values)

@@ -1,7 +1,7 @@
 """Deciding when to leave a region, and for which."""
 
 from dataclasses import dataclass
-from math import isnan
+from math import isnan, nan
 
 import numpy as np
 
@@ -19,22 +19,53 @@ class Switch:
     descriptor: float
 
 
-def best_fit(plan: Plan, values: Descriptors, *, of_all: bool) -> int | None:
+SETTLED = 0.02
+"""The inputs are this near, as a share of their spans, to where a region would put them."""
+
+
+def best_fit(plan: Plan, values: Descriptors, preferred: str | None, *, of_all: bool) -> int | None:
     """The region that the plant is in, or None if bad readings hide it.
 
     Of the regions whose descriptors call for no other, it is the one whose structure is nearest
-    to settled. The first in the config breaks a tie. `of_all` insists on seeing every region.
+    to settled, unless `preferred` is among them. The first in the config breaks a tie.
+
+    `of_all` insists on seeing every region. Without it, one that is hidden may be the true one, so
+    another is taken only if the plant has settled in it, or it is a fallback.
     """
-    ranks = []
+    ranks, hidden = [], False
     for index, node in enumerate(plan.switching.nodes):
         assert node.scaled_inverse is not None
         distance = float(np.abs(node.scaled_inverse @ values.residuals(index)).max())
         margins = [values.measure(link)[1] + _slack(link) for link in node.links]
-        if not isnan(distance + sum(margins)):
-            ranks.append((any(margin < 0 for margin in margins), round(distance, 4), index))
-        elif of_all:
-            return None
-    return min(ranks)[2] if ranks else None
+        hidden |= not node.is_fallback and isnan(distance + sum(margins))
+        if not isnan(distance):
+            calls = any(margin < 0 for margin in margins)
+            other = plan.regions[index].name != preferred
+            ranks.append((node.is_fallback, calls, other, round(distance, 4), index))
+    if hidden:
+        ranks = [rank for rank in ranks if not of_all and (rank[0] or rank[3] < SETTLED)]
+    return min(ranks)[-1] if ranks else None
+
+
+def way_round(plan: Plan, here: int, origin: int | None, failed: Bools) -> Switch | None:
+    """The switch into a fallback when a reading has failed, and back when it is mended.
+
+    `origin` is the region that the present one stands in for, if it is a fallback.
+    """
+    normal = here if origin is None else origin
+    fallbacks = plan.switching.nodes[normal].fallbacks
+    if not fallbacks:
+        return None
+    lacking = np.flatnonzero(failed & plan.regions[normal].uses.any(axis=0))
+    able = (to for to in (normal, *fallbacks) if not (plan.regions[to].uses @ failed).any())
+    if (to := next(able, here)) == here:
+        return None
+    cause = (
+        f"{plan.config.signals[lacking[0]]} has failed"
+        if lacking.size
+        else "its readings are good again"
+    )
+    return Switch(to, cause, nan)
 
 
 def _slack(link: Derived | Explicit) -> float:

@@ -1,18 +1,53 @@
-"""The alarms, from the faults that each scan reports."""
+"""Alarms. Each stays listed until its cause has gone and somebody has acknowledged it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
+from socrt.runtime.errors import suggest
 from socrt.runtime.law.frame import Event
+from socrt.runtime.supervision.commands import CommandError
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    name: str
+    message: str
+    since: float
+    """The snapshot time at which it was last raised."""
+    active: bool = True
+    acknowledged: bool = False
 
 
 class Alarms:
     def __init__(self) -> None:
-        self.active: Mapping[str, str] = {}
+        self.listed: tuple[Alarm, ...] = ()
+        self._faults: Mapping[str, str] = {}
 
-    def update(self, faults: Mapping[str, str]) -> Iterator[Event]:
-        before, self.active = self.active, faults
+    def update(self, faults: Mapping[str, str], time: float) -> list[Event]:
+        if faults == self._faults:
+            return []
+        before, self._faults = self._faults, faults
+        listed, events = {alarm.name: alarm for alarm in self.listed}, []
         for name, message in faults.items():
-            if name not in before:
-                yield Event("alarm", f"alarm: {message}", "warning", {"alarm": name})
-        for name in before.keys() - faults.keys():
-            yield Event("alarm_cleared", f"alarm {name} has cleared", data={"alarm": name})
+            if name in before:
+                listed[name] = replace(listed[name], message=message)
+            else:
+                listed[name] = Alarm(name, message, time)
+                events.append(Event("alarm", f"alarm: {message}", "warning", {"alarm": name}))
+        for name in before:
+            if name not in faults:
+                listed[name] = replace(listed[name], active=False)
+                events.append(Event("alarm_cleared", f"{name} has cleared", data={"alarm": name}))
+        self.listed = tuple(a for a in listed.values() if a.active or not a.acknowledged)
+        return events
+
+    def acknowledge(self, name: str | None) -> str:
+        names = [alarm.name for alarm in self.listed]
+        if name is not None and name not in names:
+            remedy = suggest(name, names) if names else "there is none"
+            raise CommandError(f'no alarm "{name}"; {remedy}')
+        marked = (
+            replace(a, acknowledged=True) if name in (None, a.name) else a for a in self.listed
+        )
+        self.listed = tuple(a for a in marked if a.active or not a.acknowledged)
+        return f"acknowledged {name or f'all alarms ({len(names)})'}"

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 from socrt.runtime.arrays import Bools, Floats
 from socrt.runtime.law.frame import Event, Step
+from socrt.runtime.supervision.alarms import Alarm
+from socrt.runtime.supervision.heartbeat import Standing
 from socrt.runtime.supervision.modes import Mode
+from socrt.runtime.supervision.validation import Qualities
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,11 +21,16 @@ class Snapshot:
     reason: str
     """Why the mode is not the target; empty if it is."""
     connected: bool
+    heartbeat: Standing
+    permit: bool | None
+    """None if the config has no permit."""
     values: Floats
-    """Measurements, then inputs, as read."""
+    """The measurements as read, then the inputs as applied."""
+    quality: Qualities
     good: Bools
     step: Step
     outputs: Floats
     write: Bools
     """What to write, in the order of `Wiring.writes`."""
+    alarms: tuple[Alarm, ...]
     events: tuple[Event, ...]

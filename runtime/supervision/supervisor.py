@@ -2,74 +2,300 @@
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools
+from socrt.runtime.arrays import Bools, Floats
 from socrt.runtime.law.control import ControlLaw
-from socrt.runtime.law.frame import Event, Frame
+from socrt.runtime.law.frame import Event, Frame, Step
 from socrt.runtime.law.plan import Plan
-from socrt.runtime.law.signals import plausible
-from socrt.runtime.supervision.alarms import Alarms
-from socrt.runtime.supervision.modes import Mode
+from socrt.runtime.plant import Wiring
+from socrt.runtime.supervision.alarms import Alarm, Alarms
+from socrt.runtime.supervision.commands import (
+    Acknowledge,
+    Command,
+    CommandError,
+    Move,
+    SetMode,
+    SetSetpoint,
+)
+from socrt.runtime.supervision.handshake import Handshake
+from socrt.runtime.supervision.manual import Hand
+from socrt.runtime.supervision.memory import Memory
+from socrt.runtime.supervision.modes import TABLE, Mode, Obstacle, Outcome
+from socrt.runtime.supervision.readback import Readback
+from socrt.runtime.supervision.reloading import require_same_plant
+from socrt.runtime.supervision.setpoints import Setpoints
 from socrt.runtime.supervision.snapshot import Snapshot
+from socrt.runtime.supervision.validation import CAUSES, Qualities, Quality, Validator
+
+_ALARMED = {Obstacle.LINK: "link", Obstacle.ECHO: "heartbeat", Obstacle.PERMIT: "permit"}
+"""The faults that `resume_within` times. A failed reading has its own clock in the validator."""
+_WAITING = "a fault lasted longer than resume_within; ask for auto to resume"
 
 
 class Supervisor:
-    """Like the law that it wraps, it has no I/O and no clock."""
+    """Like the law that it wraps, it has no I/O and no clock: the same calls give the same moves.
 
-    def __init__(self, plan: Plan, target: Mode) -> None:
+    `wiring` says what a frame holds; by default, just the signals. `writer` is this runtime's
+    number in the heartbeat. `speed` is plant seconds per wall second, for the limits that are in
+    wall time: the heartbeat's time-out and `resume_within`.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        target: Mode,
+        wiring: Wiring | None = None,
+        *,
+        writer: int = 1,
+        speed: float = 1.0,
+    ) -> None:
+        config = plan.config
         self.plan = plan
         self.target = target
+        self.wiring = wiring or Wiring.of_signals(config)
+        self.stopped = False
+        """True once a scan after `stop` has left nothing more to write."""
+        self._speed = speed
+        self._inputs = slice(len(config.measurements), None)
         self._law = ControlLaw(plan)
-        self._signals = np.array(plan.config.signals)
-        self._inputs = slice(len(plan.config.measurements), None)
+        self._setpoints = Setpoints(self._law)
+        self._validator = Validator(config, self._resume_within)
+        self._handshake = Handshake(config, self.wiring, writer, speed)
+        self._readback = Readback(plan)
+        self._hand = Hand(plan)
         self._alarms = Alarms()
         self._time: float | None = None
-        self._said: tuple[Mode, str] | None = None
-        self._refused = ""
-        self._refused_before = ""
+        self._mode, self._reason = Mode.HOLD, "no scan yet"
+        self._faulty_for = 0.0
+        self._waiting = self._stopping = False
+        self._cannot_write = True
+        self._outside_faults: dict[str, str] = {}
+        self._refused: tuple[str, ...] = ()
+        self._events: list[Event] = []
 
-    def scan(self, frame: Frame) -> Snapshot:
-        return self._decide(frame, "")
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        return self._alarms.listed
 
-    def lost(self, dt: float, reason: str) -> Snapshot:
-        """A scan in which the plant could not be read."""
-        count = len(self._signals)
-        return self._decide(Frame(np.full(count, np.nan), np.zeros(count, bool), dt), reason)
+    def memory(self) -> Memory:
+        return Memory(
+            target=self.target,
+            waiting=self._waiting,
+            region=self._law.region if self._law.placed else None,
+            manual=self._hand.names,
+            setpoints=self._setpoints.changed,
+        )
+
+    def restore(self, memory: Memory) -> None:
+        """Before the first scan. The region is kept only if the plant still fits it."""
+        self.target, self._waiting = memory.target, memory.waiting
+        self._law.prefer(memory.region)
+        for name in self.plan.config.inputs.keys() & set(memory.manual):
+            self._hand.take(name, manual=True)
+        self._events += self._setpoints.restore(memory.setpoints)
+
+    def reload(self, plan: Plan) -> None:
+        """Go on with another plan, without a bump. Raises InputError if it cannot take over."""
+        require_same_plant(self.plan, plan)
+        changed, self.plan = self._setpoints.changed, plan
+        self._law = self._law.successor(plan)
+        self._setpoints = Setpoints(self._law)
+        self._events += self._setpoints.restore(changed)
+        self._validator.configure(plan.config, self._resume_within)
+        self._readback.configure(plan)
+        self._hand.configure(plan)
+
+    def command(self, command: Command) -> str:
+        """Carry a command out between two scans, and say what it did. Raises CommandError."""
+        match command:
+            case SetMode(mode=mode, input=None):
+                done = f"the target mode goes from {self.target} to {mode}"
+                self._set_target(Mode(mode))
+            case SetMode(mode=mode, input=str(name)):
+                if mode == "shadow":
+                    raise CommandError("a single input is in manual or in auto; choose one")
+                self._hand.take(name, manual=mode == "manual")
+                done = f"{name} is in {mode}"
+            case Move(input=name, value=value):
+                if self.target is Mode.SHADOW or self._cannot_write:
+                    raise CommandError(f"nothing can be moved now: {self._reason or 'shadow mode'}")
+                self._hand.aim(name, value, all_in_manual=self.target is Mode.MANUAL)
+                done = f"{name} is moving to {value:g}"
+            case SetSetpoint():
+                done = self._setpoints.change(command)
+            case Acknowledge(alarm=alarm):
+                done = self._alarms.acknowledge(alarm)
+        self._events.append(Event("command", done))
+        return done
+
+    def stop(self) -> None:
+        """From the next scan on, do what `on_stop` asks, and then hand the plant back."""
+        self._stopping = True
+
+    def report(self, name: str, fault: str | None) -> None:
+        """Raise an alarm for a fault outside the control path, or clear it with None."""
+        self._outside_faults.pop(name, None)
+        if fault is not None:
+            self._outside_faults[name] = fault
 
     def refused(self, mask: Bools) -> None:
         """Note the writes of the last scan that the plant did not accept."""
-        self._refused = ", ".join(self._signals[self._inputs][mask])
+        self._refused = tuple(self.wiring.writes[i].name for i in np.flatnonzero(mask))
 
-    def _decide(self, frame: Frame, link_fault: str) -> Snapshot:
-        self._time = 0.0 if self._time is None else self._time + frame.dt
-        step = self._law.step(frame)
-        good = frame.good & plausible(frame.values)
-        mode, reason = self.target, ""
-        if self.target is Mode.AUTO and not step.write.any():
-            mode, reason = Mode.HOLD, link_fault or self._why_still(frame, good)
-        events = [*step.events, *self._alarms.update(step.faults)]
-        if (mode, reason) != self._said:
-            self._said = (mode, reason)
-            text = f"mode {mode}: {reason}" if reason else f"mode {mode}"
-            events.append(Event("mode", text, "warning" if reason else "info"))
-        if self._refused and self._refused != self._refused_before:
-            events.append(Event("write", f"the plant refused {self._refused}", "warning"))
-        self._refused_before, self._refused = self._refused, ""
+    def lost(self, dt: float, reason: str) -> Snapshot:
+        """A scan in which the plant could not be read."""
+        count = len(self.wiring.reads)
+        return self._decide(Frame(np.full(count, np.nan), np.zeros(count, bool), dt), reason)
+
+    def scan(self, frame: Frame) -> Snapshot:
+        return self._decide(frame, None)
+
+    @property
+    def _resume_within(self) -> float:
+        return self.plan.config.faults.resume_within * self._speed
+
+    def _set_target(self, target: Mode) -> None:
+        if target is not self.target:
+            self._hand.forget()
+        self.target, self._waiting, self._faulty_for = target, False, 0.0
+        if target is Mode.AUTO:
+            self._validator.trust_again()
+
+    def _decide(self, frame: Frame, link_fault: str | None) -> Snapshot:
+        dt, connected = frame.dt, link_fault is None
+        self._time = 0.0 if self._time is None else self._time + dt
+        values, status = self._handshake.signals(frame, self._readback)
+        quality = (
+            self._validator.judge(values, status, dt) if connected else self._validator.unread(dt)
+        )
+        good = quality == 0
+        u = np.where(good[self._inputs], values[self._inputs], np.nan)
+        self._readback.follow(u, dt)
+
+        silent = not connected or self.target is Mode.SHADOW
+        barrier = self._handshake.exchange(frame, silent=silent)
+        obstacle, reason = (
+            (Obstacle.LINK, link_fault) if link_fault is not None else barrier or (None, "")
+        )
+        faults = self._time_the_fault(obstacle, reason, dt)
+        step = self._law.step(
+            Frame(values, good, dt),
+            fresh=self._mode is not Mode.AUTO,
+            manual=self._hand.taken,
+            stuck=self._readback.stuck,
+            failed=self._validator.failed,
+        )
+        if obstacle is None:
+            obstacle, reason = self._own_obstacle(step, quality, u)
+        outcome = TABLE[self.target, obstacle]
+        inputs, write = self._moves(outcome, step, u, dt)
+        self._readback.wrote(inputs, write)
+        outputs, write = self._handshake.outputs(inputs, write, last=self.stopped)
+
+        events, self._events = [*self._events, *step.events], []
+        events += self._enter(outcome.mode, reason if outcome.mode is not self.target else "")
+        faults |= self._signal_faults(quality, u) | step.faults | self._outside_faults
+        events += self._alarms.update(faults, self._time)
         return Snapshot(
             time=self._time,
             target=self.target,
-            mode=mode,
-            reason=reason,
-            connected=not link_fault,
-            values=frame.values,
+            mode=self._mode,
+            reason=self._reason,
+            connected=connected,
+            heartbeat=self._handshake.standing,
+            permit=self._handshake.permit,
+            values=values,
+            quality=quality,
             good=good,
             step=step,
-            outputs=step.inputs,
-            write=step.write & (mode is Mode.AUTO),
+            outputs=outputs,
+            write=write,
+            alarms=self._alarms.listed,
             events=tuple(events),
         )
 
-    def _why_still(self, frame: Frame, good: Bools) -> str:
-        if not good.all():
-            return "bad reading of " + ", ".join(self._signals[~good][:5])
-        outside = self._signals[self._inputs][self._law.out_of_reach(frame.values[self._inputs])]
-        return ", ".join(outside[:5]) + " is outside its limits"
+    def _time_the_fault(self, obstacle: Obstacle | None, reason: str, dt: float) -> dict[str, str]:
+        """Decide whether auto may still resume by itself, and return the faults to alarm."""
+        faults = {}
+        if obstacle in _ALARMED and (obstacle is Obstacle.LINK or self.target is not Mode.SHADOW):
+            faults[_ALARMED[obstacle]] = reason
+            self._faulty_for += dt
+            self._waiting |= self.target is Mode.AUTO and self._faulty_for > self._resume_within
+        elif obstacle is None:
+            self._faulty_for = 0.0
+        if self._waiting:
+            faults["resume"] = _WAITING
+        return faults
+
+    def _own_obstacle(
+        self, step: Step, quality: Qualities, u: Floats
+    ) -> tuple[Obstacle | None, str]:
+        """What stands in the way although the PLC would take a write."""
+        config = self.plan.config
+        if config.faults.on_fault == "safe":
+            lacking = self._validator.failed & self._law.needs
+            if lacking.any():
+                return Obstacle.FAILED, self._name_bad(quality * lacking) + "; going to safe values"
+        if self._waiting:
+            return Obstacle.WAITING, _WAITING
+        if step.write.any():
+            return None, ""
+        if (lacking_now := quality * (self._law.needs | (not self._law.placed))).any():
+            return Obstacle.BLIND, self._name_bad(lacking_now)
+        if (outside := np.flatnonzero(self._law.out_of_reach(u))).size:
+            return Obstacle.BLIND, f"{list(config.inputs)[outside[0]]} is outside its limits"
+        return Obstacle.BLIND, "every loop needs an input that is in manual"
+
+    def _name_bad(self, quality: Qualities) -> str:
+        bad = np.flatnonzero(quality)
+        first = f"{self.plan.config.signals[bad[0]]} {CAUSES[Quality(quality[bad[0]])]}"
+        return first + (f", and {len(bad) - 1} more readings are bad" if len(bad) > 1 else "")
+
+    def _moves(self, outcome: Outcome, step: Step, u: Floats, dt: float) -> tuple[Floats, Bools]:
+        self._cannot_write = not outcome.by_hand
+        loops = outcome.loops and not self._stopping
+        inputs, write = (step.inputs, step.write) if loops else (u, np.zeros(len(u), dtype=bool))
+        to_safe = outcome.to_safe
+        if self._stopping:
+            in_charge = self.target is Mode.AUTO and outcome.by_hand
+            to_safe = in_charge and self.plan.config.faults.on_stop == "safe"
+        if self._stopping or not outcome.by_hand:
+            self._hand.forget()
+        moves: dict[int, float] = {}
+        if to_safe or self._hand.moving:
+            free = np.isfinite(u) & ~self._law.out_of_reach(u)
+            moves = self._hand.move(u, free, dt)
+            if to_safe:
+                # A stop does not wait for an input that the PLC will not move.
+                given_up = self._readback.overdue() if self._stopping else []
+                free[given_up] = False
+                moves |= self._hand.to_safe(u, free, dt)
+        self.stopped = self._stopping and not moves
+        if moves:
+            inputs, write = inputs.copy(), write.copy()
+            inputs[list(moves)], write[list(moves)] = list(moves.values()), True
+        return inputs, write
+
+    def _enter(self, mode: Mode, reason: str) -> list[Event]:
+        if (mode, reason) == (self._mode, self._reason):
+            return []
+        self._mode, self._reason = mode, reason
+        text = f"mode {mode}: {reason}" if reason else f"mode {mode}"
+        return [Event("mode", text, "warning" if reason else "info", {"mode": mode})]
+
+    def _signal_faults(self, quality: Qualities, u: Floats) -> dict[str, str]:
+        faults, config = {}, self.plan.config
+        if self._validator.failed.any():
+            names = config.signals
+            for i in np.flatnonzero(self._validator.failed).tolist():
+                faults[f"signal:{names[i]}"] = f"{names[i]} {CAUSES[Quality(quality[i])]}"
+        for i in self._readback.overdue():
+            name = self.wiring.writes[i].name
+            faults[f"input:{name}"] = f"{name} does not follow: it is clamped, local or refused"
+        if self._law.any_out_of_reach and self.target is not Mode.SHADOW:
+            for i in np.flatnonzero(self._law.out_of_reach(u)).tolist():
+                name = self.wiring.writes[i].name
+                faults[f"input:{name}"] = f"{name} is outside its limits; bring it in at the PLC"
+        if self._refused:
+            faults["write"] = f"the plant refused {', '.join(self._refused[:5])}"
+            self._refused = ()
+        return faults

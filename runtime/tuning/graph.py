@@ -74,6 +74,11 @@ class _Builder:
         self.bounds = bounds
         self.regions = list(config.regions.values())
         self.actives = [frozenset(region.active) for region in self.regions]
+        self.entries: dict[frozenset[str], int] = {}
+        """The region that a derived link leads to for each active set. Never a fallback."""
+        for index, name in enumerate(config.regions):
+            if name not in config.fallbacks:
+                self.entries.setdefault(self.actives[index], index)
 
     def project(self, region: int, w: Floats) -> Projection:
         inverse = self.models[region].inverse
@@ -92,7 +97,7 @@ class _Builder:
         cascaded = {row.cascade for row in self.regions[here].controlled.values()}
         for there, other in enumerate(self.actives):
             added, dropped = list(other - own), list(own - other)
-            if self.actives.index(other) != there or len(added) > 1 or len(dropped) > 1:
+            if self.entries.get(other) != there or len(added) > 1 or len(dropped) > 1:
                 continue
             if added and added[0].rpartition(".")[0] in cascaded:
                 continue
@@ -106,13 +111,13 @@ class _Builder:
     def _swaps(self, here: int, there: int, added: str, dropped: str) -> Iterator[Derived]:
         own, other = self.actives[here], self.actives[there]
         new, old = self.predict(added, here), self.predict(dropped, there)
-        if own | other in self.actives or new.bound.signal == old.bound.signal:
+        if own | other in self.entries or new.bound.signal == old.bound.signal:
             return
         yield Derived(there, "swap", new, old, self._gives_way(here, old.bound, new.bound))
         # With no region between the two, nothing says which is cheaper where both are feasible.
         # Then the first listed wins, which is also the way back after giving a constraint up.
         stated = list(self.config.regions)[there] in self.regions[here].neighbours
-        if there < here and not stated and own & other not in self.actives:
+        if there < here and not stated and own & other not in self.entries:
             yield Derived(there, "release", old)
 
     def _gives_way(self, region: int, held: Bound, wanted: Bound) -> bool:
@@ -152,11 +157,13 @@ def build_switching(
             plan.response if region.dwell is None else region.dwell,
         )
         if len(plans) == 1:
-            nodes.append(Node(active, (), (), dwell, None))
+            nodes.append(Node(active, (), (), dwell, (), False, None))
             continue
         links: tuple[Derived | Explicit, ...] = (*builder.derived(here), *builder.explicit(here))
         clamps = tuple(builder.clamps(here, plan))
-        nodes.append(Node(active, links, clamps, dwell, models[here].inverse / span[:, None]))
+        fallbacks = tuple(list(config.regions).index(name) for name in region.fallbacks)
+        spare, inverse = plan.name in config.fallbacks, models[here].inverse / span[:, None]
+        nodes.append(Node(active, links, clamps, dwell, fallbacks, spare, inverse))
     slowest = max(*(node.dwell for node in nodes), *(plan.response for plan in plans))
     return Switching(
         tuple(nodes),
@@ -172,6 +179,7 @@ def dead_ends(config: Config, switching: Switching) -> Iterator[Problem]:
     links = np.zeros((len(names),) * 2)
     for here, node in enumerate(switching.nodes):
         links[here, [link.to for link in node.links]] = 1
+        links[here, [*node.fallbacks]] = links[[*node.fallbacks], here] = 1
     onward, back = (
         breadth_first_order(way, 0, return_predecessors=False) for way in (links, links.T)
     )

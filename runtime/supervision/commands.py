@@ -1,0 +1,51 @@
+"""What an operator can ask for. These are the API's bodies, and what a recording stores."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from socrt.runtime.config.fields import Number, Section
+from socrt.runtime.errors import InputError
+
+
+class SetMode(Section):
+    """Set the target mode, or with `input` put that one input in manual or back in auto.
+
+    Asking for auto also tells socrt to trust again what it had set aside after a fault.
+    """
+
+    command: Literal["mode"] = "mode"
+    mode: Literal["shadow", "manual", "auto"]
+    input: str | None = None
+
+
+class SetSetpoint(Section):
+    """Change a controlled row's setpoint or a fixed row's target. None restores the config's."""
+
+    command: Literal["setpoint"] = "setpoint"
+    name: str
+    value: Number | None
+    region: str | None = None
+
+
+class Move(Section):
+    """Take an input that is in manual to a value, no faster than its rate."""
+
+    command: Literal["move"] = "move"
+    input: str
+    value: Number
+
+
+class Acknowledge(Section):
+    """Acknowledge one alarm, or all."""
+
+    command: Literal["acknowledge"] = "acknowledge"
+    alarm: str | None = None
+
+
+Command = SetMode | SetSetpoint | Move | Acknowledge
+COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="command")])
+
+
+class CommandError(InputError):
+    """A command was refused, and nothing changed."""

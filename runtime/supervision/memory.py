@@ -1,0 +1,15 @@
+"""What a supervisor carries over a restart. The inputs are not part of it: the plant has those."""
+
+from socrt.runtime.config.fields import Section
+from socrt.runtime.supervision.modes import Mode
+from socrt.runtime.supervision.setpoints import Changed
+
+
+class Memory(Section):
+    target: Mode
+    waiting: bool = False
+    """Auto is not to resume until the operator asks for it."""
+    region: str | None = None
+    manual: tuple[str, ...] = ()
+    """The single inputs that are in manual."""
+    setpoints: tuple[Changed, ...] = ()

@@ -1,0 +1,136 @@
+"""Judging each reading: its status, its value, its range, its steps, and whether it moves."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.config.models import Config
+from socrt.runtime.law.signals import plausible
+
+Qualities = NDArray[np.uint8]
+
+
+class Quality(IntEnum):
+    """Recordings and the API carry these, so their numbers and names stay."""
+
+    GOOD = 0
+    NO_LINK = 1
+    STATUS = 2
+    NOT_FINITE = 3
+    RANGE = 4
+    STEP = 5
+    FROZEN = 6
+    RECOVERING = 7
+    SET_ASIDE = 8
+
+
+CAUSES = {
+    Quality.GOOD: "is good",
+    Quality.NO_LINK: "cannot be read",
+    Quality.STATUS: "has a bad status",
+    Quality.NOT_FINITE: "is not a finite number",
+    Quality.RANGE: "is outside its valid range",
+    Quality.STEP: "jumped by more than max_step; if the new value is true, ask for auto",
+    Quality.FROZEN: "is frozen",
+    Quality.RECOVERING: "is good again, and must stay so before it is used",
+    Quality.SET_ASIDE: "is good again after a long failure; ask for auto to use it",
+}
+
+
+class Validator:
+    """A signal that is bad for longer than the config's `gap` has failed.
+
+    It must then be good for as long before it is used again, so that a flickering sensor cannot
+    open and close its loops. Time without a link does not count: the sensor is not at fault.
+    """
+
+    def __init__(self, config: Config, resume_within: float) -> None:
+        count = len(config.signals)
+        self.failed: Bools = np.zeros(count, dtype=bool)
+        """Replaced when it changes, never changed in place."""
+        self._bad_for = np.zeros(count)
+        self._good_for = np.zeros(count)
+        self._last_good = np.full(count, np.nan)
+        self._missed = np.zeros(count)
+        self._previous = np.full(count, np.nan)
+        self._still_for = np.zeros(count)
+        self._all_good: Qualities = np.zeros(count, dtype=np.uint8)
+        self._troubled = False
+        self.configure(config, resume_within)
+
+    def configure(self, config: Config, resume_within: float) -> None:
+        def column(values: list[float | None], default: float) -> Floats | None:
+            """None if no measurement has this check, which then costs nothing."""
+            if all(value is None for value in values):
+                return None
+            stated = [default if value is None else value for value in values]
+            return np.array(stated + [default] * len(config.inputs))
+
+        entries = config.measurements.values()
+        self._low = column([entry.valid[0] for entry in entries], -np.inf)
+        self._high = column([entry.valid[1] for entry in entries], np.inf)
+        self._max_step = column([entry.max_step for entry in entries], np.inf)
+        self._frozen_after = column([entry.frozen_after for entry in entries], np.inf)
+        self._period = config.period
+        self._gap = config.faults.longest_gap(config.period)
+        self._patience = self._gap + resume_within
+
+    def trust_again(self) -> None:
+        """The operator vouches for the present readings. One that is still bad stays failed."""
+        self._last_good[self.failed] = np.nan
+        np.minimum(self._bad_for, self._gap, out=self._bad_for)
+
+    def unread(self, dt: float) -> Qualities:
+        """A scan with no link."""
+        self._missed += dt / self._period
+        self._troubled = True
+        return np.full_like(self._all_good, Quality.NO_LINK)
+
+    def judge(self, values: Floats, status: Bools, dt: float) -> Qualities:
+        checks = [(Quality.STATUS, status), (Quality.NOT_FINITE, plausible(values))]
+        if self._low is not None:
+            checks.append((Quality.RANGE, values >= self._low))
+        if self._high is not None:
+            checks.append((Quality.RANGE, values <= self._high))
+        if self._frozen_after is not None:
+            self._still_for = np.where(values == self._previous, self._still_for + dt, 0.0)
+            self._previous = values
+            checks.append((Quality.FROZEN, self._still_for < self._frozen_after))
+        good = status
+        for _, passed in checks[1:]:
+            good = good & passed
+        if self._max_step is not None:
+            smooth = self._smooth(np.where(good, values, np.nan), self._max_step, dt)
+            checks.append((Quality.STEP, smooth))
+            good = good & smooth
+        if not self._troubled and good.all():
+            return self._all_good
+        quality = np.zeros_like(self._all_good)
+        for cause, passed in reversed(checks):
+            quality[~passed] = cause
+        self._keep_time(quality, good, dt)
+        return quality
+
+    def _smooth(self, values: Floats, max_step: Floats, dt: float) -> Bools:
+        """Compare with the last good value. It may have moved in each scan that was not seen."""
+        scans = self._missed + max(1.0, dt / self._period)
+        smooth: Bools = ~(np.abs(values - self._last_good) > max_step * scans)
+        unseen = np.isnan(values)
+        taken = smooth & ~unseen
+        self._last_good[taken] = values[taken]
+        self._missed[taken] = 0.0
+        self._missed[unseen] = scans[unseen]
+        return smooth
+
+    def _keep_time(self, quality: Qualities, good: Bools, dt: float) -> None:
+        self._good_for = np.where(good, self._good_for + dt, 0.0)
+        self._bad_for = np.where(good, self._bad_for * self.failed, self._bad_for + dt)
+        too_long = self._bad_for > self._patience
+        mended = good & (self._good_for > self._gap) & ~too_long
+        self.failed = (self.failed | (self._bad_for > self._gap)) & ~mended
+        self._bad_for[mended] = 0.0
+        quality[good & self.failed] = Quality.RECOVERING
+        quality[good & self.failed & too_long] = Quality.SET_ASIDE
+        self._troubled = bool(quality.any())
