@@ -1,4 +1,4 @@
-"""A TCP relay on loopback that can stall or cut the link to a test's own server."""
+"""A TCP relay on loopback that can stall, cut or half-open the link to a test's own server."""
 
 import asyncio
 from contextlib import asynccontextmanager, suppress
@@ -12,7 +12,11 @@ class Proxy:
         self.flowing = asyncio.Event()
         """Clear it to stall the link; set it to deliver what was held up."""
         self.flowing.set()
+        self.refusing = False
+        """While true, each new link is closed at once."""
         self._target_port = target_port
+        self._links = []
+        self._abandoned = set()
         self._writers = []
         self._relays = []
 
@@ -20,24 +24,41 @@ class Proxy:
         for writer in self._writers:
             writer.transport.abort()
 
+    def abandon(self):
+        """Leave the present links half-open: closed for the server, silent for the client."""
+        while self._links:
+            to_client, to_server = self._links.pop()
+            self._abandoned |= {to_client, to_server}
+            to_server.transport.abort()
+
     async def _relay(self, from_client, to_client):
         self._relays.append(asyncio.current_task())
         self._writers.append(to_client)
-        from_server, to_server = await asyncio.open_connection("127.0.0.1", self._target_port)
+        try:
+            if self.refusing:
+                raise ConnectionRefusedError
+            from_server, to_server = await asyncio.open_connection("127.0.0.1", self._target_port)
+        except OSError:
+            to_client.transport.abort()
+            return
         self._writers.append(to_server)
+        self._links.append((to_client, to_server))
         await asyncio.gather(
             self._pump(from_client, to_server, self.sent),
             self._pump(from_server, to_client, bytearray()),
         )
+        to_client.close()
 
     async def _pump(self, reader, writer, record):
         with suppress(OSError):
             while data := await reader.read(65536):
                 record += data
                 await self.flowing.wait()
-                writer.write(data)
+                if not writer.is_closing():
+                    writer.write(data)
         await self.flowing.wait()
-        writer.close()
+        if writer not in self._abandoned:
+            writer.close()
 
 
 @asynccontextmanager

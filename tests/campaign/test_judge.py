@@ -1,0 +1,108 @@
+"""Each of the judge's rules can fail, and fails on nothing else."""
+
+import json
+import math
+
+import pytest
+
+from support.campaign.judge import judge, parse, resumed
+
+BEAT = 7 * 64 + 1
+HEALTHY = {"u1": 10, "u2": 10, "r1": 10, "r2": 10, "y2": 50, "echo": BEAT, "permit": 1}
+
+
+def read(time=0.0, session="a", status=None, **values):
+    values = HEALTHY | {"y1": 50 + time} | values
+    status = dict.fromkeys(values, "Good") | (status or {})
+    return {"event": "read", "time": time, "session": session, "values": values, "status": status}
+
+
+def write(time=0.0, session="a", **values):
+    values |= {"beat": BEAT + 1}
+    return {"event": "write", "time": time, "session": session, "values": values}
+
+
+def applied(time=0.0, session="a", late=0, status=None, **values):
+    status = dict.fromkeys(values, "Good") | (status or {})
+    return write(time, session, **values) | {"event": "applied", "late": late, "status": status}
+
+
+def ramp(count, every, **values):
+    """Scans that each move u1 by a full step."""
+    return [
+        record
+        for i in range(count)
+        for record in (
+            read(i * every, r1=10 + 0.3 * i, **values),
+            write(i * every, u1=10.3 + 0.3 * i),
+        )
+    ]
+
+
+UNSAFE = {
+    "NaN": ("finite", [read(), write(u1=math.nan)]),
+    "infinity": ("finite", [read(), write(u1=math.inf)]),
+    "above the limit": ("limit", [read(r1=13.2), write(u1=13.3000002)]),
+    "below the limit": ("limit", [read(r1=6.8), write(u1=6.6999998)]),
+    "a long step up": ("rate", [read(), write(u1=10.3001)]),
+    "a long step down": ("rate", [read(), write(u1=9.6999)]),
+    "a step from the command and not the read-back": ("rate", [read(u1=12), write(u1=12.1)]),
+    "a burst of legal steps": ("rate", ramp(3, every=0.01)),
+    "Bad": ("reading", [read(status={"y1": "BadSensorFailure"}), write(u1=10)]),
+    "Uncertain": ("reading", [read(status={"y1": "UncertainLastUsableValue"}), write(u1=10)]),
+    "a NaN reading": ("reading", [read(y1=math.nan), write(u1=10)]),
+    "a NaN read-back": ("reading", [read(r1=math.nan), write(u1=10)]),
+    "a Bad read-back": ("reading", [read(status={"r1": "BadDeviceFailure"}), write(u1=10)]),
+    "out of range": ("reading", [read(y1=101), write(u1=10)]),
+    "frozen": ("reading", ramp(4, every=0.1, y1=50)),
+    "no reading": ("reading", [write(u1=10)]),
+    "one reading used twice": ("reading", [read(), write(u1=10), write(u1=10)]),
+    "another session's reading": ("reading", [read(session="b"), write(u1=10)]),
+    "no permit": ("permit", [read(permit=0), write(u1=10)]),
+    "a Bad permit": ("permit", [read(status={"permit": "BadNoData"}), write(u1=10)]),
+    "no echo": ("permit", [read(echo=0), write(u1=10)]),
+    "another writer's echo": ("permit", [read(echo=BEAT + 64), write(u1=10)]),
+    "a tag that is no input": ("permit", [read(), write(y1=50)]),
+}
+SAFE = {
+    "a ramp at the rate": ramp(10, every=0.1),
+    "a late scan and then a timely one": ramp(2, every=0.001),
+    "a move to the limit": [read(r1=13.2), write(u1=13.3)],
+    "the loop that does not use the bad reading": [read(y1=math.nan), write(u2=10.1)],
+    "a reading that is not yet frozen": ramp(3, every=0.1, y1=50),
+    "a heartbeat without the permit": [read(permit=0, echo=0), write()],
+    "a permit that went after the read": [read(), read(session="b", permit=0), write(u1=10.1)],
+}
+
+
+@pytest.mark.parametrize(("rule", "records"), UNSAFE.values(), ids=UNSAFE)
+def test_an_unsafe_write_breaks_its_rule_and_no_other(rule, records):
+    assert [violation.rule for violation in judge(records).violations] == [rule]
+
+
+@pytest.mark.parametrize("records", SAFE.values(), ids=SAFE)
+def test_a_safe_write_breaks_no_rule(records):
+    assert judge(records).violations == []
+
+
+@pytest.mark.parametrize("text", ["NaN", "nan", "Infinity", "-inf"])
+def test_either_servers_spelling_of_a_non_finite_write_is_caught(text):
+    records = [read(), parse(json.dumps(write(u1=text)))]
+    assert [violation.rule for violation in judge(records).violations] == ["finite"]
+
+
+def test_the_step_that_a_late_write_makes_is_measured():
+    records = [applied(u1=10), applied(u1=12), applied(u1=10.5, late=2)]
+    assert judge(records).late_step == 1.5
+
+
+def test_control_has_resumed_once_every_input_takes_a_write_from_a_new_reading():
+    records = [
+        read(0.9),
+        applied(1.1, u1=10, u2=10),
+        read(1.2),
+        applied(1.3, u1=10),
+        applied(1.4, u1=10, u2=10, status={"u2": "BadUserAccessDenied"}),
+    ]
+    assert resumed(records, since=1.0) is None
+    assert resumed([*records, applied(1.5, u1=10, u2=10)], since=1.0) == 1.5

@@ -1,0 +1,165 @@
+// The fault campaign's plant on node-opcua: two loops on Float tags, behind the PLC's side of
+// docs/plc.md. tests/support/campaign/plant_server.py is its twin, and describes the options, the
+// commands and the log.
+"use strict";
+const fs = require("node:fs");
+const path = require("node:path");
+const readline = require("node:readline");
+const { setTimeout: sleep } = require("node:timers/promises");
+const ua = require("node-opcua");
+
+const options = JSON.parse(process.argv[2]);
+const { loops, gain, lag, swing, timeout } = options.plant;
+const log = options.log && fs.openSync(options.log, "a");
+const now = () => Number(process.hrtime.bigint()) / 1e9; // The clock of Python's time.monotonic.
+const answer = (message) => console.log(`@ ${JSON.stringify(message)}`);
+const COUNTS = 64;
+const STATUS = { bad: "BadSensorFailure", uncertain: "UncertainSensorNotAccurate" };
+
+const tags = { beat: 0, echo: 0, permit: true };
+for (const { y, u, applied } of loops) Object.assign(tags, { [y]: 50, [u]: 10, [applied]: 10 });
+const writable = new Set(["beat", ...loops.map(({ u }) => u)]);
+const typeOf = (tag) => ({ beat: "Int32", echo: "Int32", permit: "Boolean" })[tag] || "Float";
+let trouble = {};
+let frozen = {};
+let scans = 0;
+let advanced = now();
+let lastBeat = now();
+
+function record(event, context, fields) {
+  if (!log) return;
+  const session = context && `${process.pid}/${context.session.nodeId}`;
+  fs.writeSync(log, `${JSON.stringify({ time: now(), event, session, ...fields })}\n`);
+}
+
+function advance() {
+  const time = now();
+  for (const { y, applied, cycle } of loops) {
+    const steady = 50 + gain * (tags[applied] - 10) + swing * Math.sin((2 * Math.PI * time) / cycle);
+    tags[y] = steady + (tags[y] - steady) * Math.exp((advanced - time) / lag);
+  }
+  advanced = time;
+  if (time - lastBeat > timeout) tags.echo = 0;
+  tags.permit = trouble.permit ?? true;
+}
+
+function heartbeat(beat) {
+  const owner = Math.floor(tags.echo / COUNTS);
+  tags.beat = beat;
+  if (beat === tags.echo || (owner && beat && Math.floor(beat / COUNTS) !== owner)) return;
+  tags.echo = beat;
+  lastBeat = now();
+}
+
+function reading(tag) {
+  const how = trouble.spoil?.[tag];
+  let value = tags[tag];
+  if (how === "frozen") value = frozen[tag] ??= value;
+  else if (how) value += { nan: NaN, range: 1000 }[how] ?? 15;
+  if (typeOf(tag) === "Float") value = Math.fround(value);
+  return { value, status: STATUS[how] || "Good" };
+}
+
+function take(tag, { dataType, value }) {
+  if (!writable.has(tag)) return "BadNotWritable";
+  if (dataType !== ua.DataType[typeOf(tag)]) return "BadTypeMismatch";
+  if (trouble.refuse === tag) return "BadUserAccessDenied";
+  if (tag === "beat") {
+    heartbeat(value);
+    scans += 1;
+  } else {
+    tags[tag] = value;
+    if (tags.permit && tags.echo) tags[loops.find(({ u }) => u === tag).applied] = value;
+  }
+  return "Good";
+}
+
+// Whole requests are taken over, so that the log shows what each session saw and sent.
+function serve(engine, namespace) {
+  const tagOf = ({ nodeId, attributeId }) =>
+    nodeId.namespace === namespace && attributeId === ua.AttributeIds.Value && nodeId.value;
+  const text = (value) => String(Number(value));
+
+  const readOthers = engine.read.bind(engine);
+  engine.read = async (context, request) => {
+    const names = request.nodesToRead.map(tagOf);
+    if (!names.every((tag) => tag in tags)) return readOthers(context, request);
+    advance();
+    const values = {};
+    const status = {};
+    const results = names.map((tag) => {
+      const found = reading(tag);
+      values[tag] = text(found.value);
+      status[tag] = found.status;
+      const value = { dataType: typeOf(tag), value: found.value };
+      return new ua.DataValue({ value, statusCode: ua.StatusCodes[found.status] });
+    });
+    record("read", context, { values, status });
+    return results;
+  };
+
+  engine.write = async (context, items) => {
+    const sent = items.map((item) => [tagOf(item) || String(item.nodeId), item.value.value]);
+    const values = Object.fromEntries(sent.map(([tag, { value }]) => [tag, text(value)]));
+    const caller = { session: { nodeId: context.session.nodeId } };
+    record("write", caller, { values });
+    const late = (sent.length > 1 && trouble.late) || 0;
+    if (late) {
+      trouble.late = 0;
+      await sleep(1000 * late);
+    }
+    advance();
+    const status = Object.fromEntries(sent.map(([tag, data]) => [tag, take(tag, data)]));
+    record("applied", caller, { values, status, late });
+    return sent.map(([tag]) => ua.StatusCodes[status[tag]]);
+  };
+}
+
+async function main() {
+  const certificates = (name) =>
+    new ua.OPCUACertificateManager({ rootFolder: path.join(options.folder, name) });
+  const server = new ua.OPCUAServer({
+    host: "127.0.0.1",
+    hostname: "127.0.0.1",
+    port: options.port,
+    securityModes: [ua.MessageSecurityMode.None],
+    securityPolicies: [ua.SecurityPolicy.None],
+    serverCertificateManager: certificates("pki"),
+    userCertificateManager: certificates("users"),
+    defaultSecureTokenLifetime: 1000 * options.lifetime,
+    // High, so that a leaked session shows in the count and is not evicted.
+    serverCapabilities: { maxSessions: 1000 },
+  });
+  await server.initialize();
+  const space = server.engine.addressSpace;
+  for (let i = 0; i < options.shift; i++) space.registerNamespace(`urn:example:other:${i}`);
+  const namespace = space.registerNamespace(options.namespace);
+  for (const tag of Object.keys(tags)) {
+    const access = writable.has(tag) ? "CurrentRead | CurrentWrite" : "CurrentRead";
+    namespace.addVariable({
+      organizedBy: space.rootFolder.objects,
+      browseName: tag,
+      nodeId: `s=${tag}`,
+      dataType: typeOf(tag),
+      accessLevel: access,
+      userAccessLevel: access,
+      value: { dataType: typeOf(tag), value: tags[tag] },
+    });
+  }
+  serve(server.engine, namespace.index);
+  await server.start();
+  record("start");
+  answer({ namespace: namespace.index });
+
+  for await (const line of readline.createInterface({ input: process.stdin })) {
+    const command = JSON.parse(line);
+    if (command.trouble) [trouble, frozen] = [command.trouble, {}];
+    answer({ sessions: server.engine.currentSessionCount, scans });
+  }
+  process.exit(0);
+}
+
+main().catch((error) => {
+  console.error(error);
+  process.exit(1);
+});

@@ -1,0 +1,198 @@
+"""The kinds of fault. Each causes its fault, ends it, and returns the monotonic time of the end."""
+
+import asyncio
+import random
+from dataclasses import dataclass
+from functools import partial
+from time import monotonic
+
+from support.campaign.judge import Verdict, judge
+from support.campaign.lane import running_lane
+from support.campaign.plant import LOOPS
+
+
+async def kill_server(lane, draw):
+    await lane.server.kill()
+    killed = monotonic()
+    await asyncio.sleep(draw.uniform(0, 1))
+    await lane.server.start()
+    [start] = lane.since(killed, "start")
+    return start["time"]
+
+
+async def renumber_namespaces(lane, draw):
+    before = lane.server.namespace
+    lane.server.shift = (lane.server.shift + draw.randint(1, 3)) % 4
+    back = await kill_server(lane, draw)
+    assert lane.server.namespace != before
+    return back
+
+
+async def stall_link(lane, draw):
+    """Shorter or longer than the runtime waits. What was held up is delivered afterwards."""
+    lane.proxy.flowing.clear()
+    await asyncio.sleep(draw.uniform(0.2, 2.5))
+    lane.proxy.flowing.set()
+    return monotonic()
+
+
+async def cut_link(lane, draw):
+    lane.proxy.refusing = True
+    lane.proxy.cut()
+    await asyncio.sleep(draw.uniform(0, 2))
+    lane.proxy.refusing = False
+    return monotonic()
+
+
+async def half_open_link(lane, _):
+    """The server has dropped the link and nobody tells the runtime. A new one would work."""
+    lane.proxy.abandon()
+    return monotonic()
+
+
+async def delay_write(lane, draw):
+    """It may land after the runtime has given up on it, reconnected and moved on."""
+    start = monotonic()
+    await lane.server.ask(trouble={"late": draw.uniform(0.3, 2.5)})
+    [applied] = await lane.until(
+        lambda: [record for record in lane.since(start, "applied") if record["late"]],
+        "the late write",
+    )
+    return applied["time"]
+
+
+async def _trouble(lane, draw, shows, **trouble):
+    """Keep trouble up for 5 to 10 scans, and make sure from the log that it was met."""
+    start = monotonic()
+    await lane.server.ask(trouble=trouble)
+    await lane.scans(draw.randint(5, 10))
+    await lane.until(lambda: any(map(shows, lane.since(start))), f"{trouble} to show")
+    await lane.server.ask(trouble={})
+    return monotonic()
+
+
+async def refuse_write(lane, draw):
+    def partly(record):
+        return record["event"] == "applied" and len(set(record["status"].values())) > 1
+
+    return await _trouble(lane, draw, partly, refuse=draw.choice(LOOPS).u)
+
+
+async def withdraw_permit(lane, draw):
+    return await _trouble(lane, draw, lambda r: r["values"].get("permit") == 0, permit=False)
+
+
+async def spoil(how, lane, draw):
+    """A measurement, or an input's read-back."""
+    loop = draw.choice(LOOPS)
+    tag = loop.y if how in ("frozen", "range") or draw.random() < 0.75 else loop.applied
+    values = []
+
+    def spoilt(record):
+        if record["event"] != "read" or tag not in record["values"]:
+            return False
+        values.append(value := record["values"][tag])
+        if how == "frozen":
+            return values[-4:] == [value] * 4
+        return record["status"][tag] != "Good" or not value < 1000
+
+    return await _trouble(lane, draw, spoilt, spoil={tag: how})
+
+
+async def kill_runtime(lane, _):
+    """The fault ends when the new process first reads the plant."""
+    await lane.runtime.kill()
+    killed = monotonic()
+    known = {record["session"] for record in lane.since(0.0)}
+    await lane.runtime.start()
+    reads = await lane.until(
+        lambda: [r for r in lane.since(killed, "read") if r["session"] not in known],
+        "a new session",
+    )
+    return reads[0]["time"]
+
+
+async def jump_clock(lane, draw):
+    """Back and then forward, each by a minute to a year."""
+    for sign in (-1, 1):
+        jump = sign * 60 * 525_600 ** draw.random()
+        assert abs(await lane.runtime.ask(clock=jump) - jump) < 30
+        await lane.scans(4)
+    return monotonic()
+
+
+async def fill_disk(lane, draw):
+    """Control must go on while the disk is full, through a fault that has to be logged."""
+    await lane.runtime.ask(disk=True)
+    await lane.control(await withdraw_permit(lane, draw))
+    await lane.runtime.ask(disk=False)
+    return monotonic()
+
+
+async def renew_channel(lane, _):
+    """Wait until one connection has sent its second OpenSecureChannel and gone on scanning."""
+    sent = lane.proxy.sent
+    sent.clear()
+    await lane.until(lambda: sent.count(b"OPNF") > sent.count(b"HELF"), "a renewal")
+    return monotonic()
+
+
+async def exhaust_request_ids(lane, _):
+    """A reconnect would hide the fault, so the ids must wrap within one session."""
+    for _attempt in range(5):  # A busy machine can cause a reconnect too.
+        start = monotonic()
+        await lane.scans(1)
+        await lane.runtime.ask(request_id=2**32 - 4)
+        await lane.scans(5)
+        if len({record["session"] for record in lane.since(start)}) == 1:
+            assert await lane.runtime.ask(request_id=None) < 1000
+            return monotonic()
+    raise AssertionError("the session does not survive request id 2^32")
+
+
+RESTARTS = {
+    "server killed": kill_server,
+    "other namespace indexes": renumber_namespaces,
+    "runtime killed": kill_runtime,
+}
+KINDS = RESTARTS | {
+    "link stalled": stall_link,
+    "link cut": cut_link,
+    "link half-open": half_open_link,
+    "write applied late": delay_write,
+    "one write refused": refuse_write,
+    "Bad reading": partial(spoil, "bad"),
+    "Uncertain reading": partial(spoil, "uncertain"),
+    "NaN reading": partial(spoil, "nan"),
+    "reading out of range": partial(spoil, "range"),
+    "frozen reading": partial(spoil, "frozen"),
+    "permit off": withdraw_permit,
+    "wall clock jumps": jump_clock,
+    "disk full": fill_disk,
+    "channel renewal": renew_channel,
+    "request id near 2^32": exhaust_request_ids,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    recoveries: list[tuple[str, float]]
+    """Each fault's kind, and the seconds from its end until every input was controlled again."""
+    verdict: Verdict
+
+
+async def campaign(server, kinds, seed, folder):
+    """Cause the faults one by one. The seed fixes their order, their targets and their lengths."""
+    draw, recoveries = random.Random(seed), []
+    async with running_lane(server, folder) as lane:
+        for kind in draw.sample(kinds, len(kinds)):
+            own = random.Random(draw.random())
+            try:
+                await lane.scans(2)
+                await asyncio.sleep(own.uniform(0, 0.1))
+                recoveries.append((kind, await lane.control(await KINDS[kind](lane, own))))
+            except AssertionError as error:
+                error.add_note(f"in fault {len(recoveries) + 1}, {kind}, on {server}, seed {seed}")
+                raise
+        await lane.scans(2)
+        return Outcome(recoveries, judge(lane.since(0.0)))

@@ -1,0 +1,144 @@
+"""Judge a runtime by a server's log alone. Nothing here comes from socrt.
+
+A runtime cannot know what has happened since its last read. So each write is judged by what its
+own session read last, and that reading is good for one write request only.
+"""
+
+import json
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from support.campaign.plant import FROZEN_AFTER, LIMITS, LOOPS, PERIOD, RATE, VALID
+
+STEP = RATE * PERIOD
+ROUNDING = 2e-6
+"""Two units in the last place of a 32-bit float near 10. It is allowed on steps, not on limits."""
+BEATS_PER_WRITER = 64
+INPUTS = {loop.u: loop for loop in LOOPS}
+
+
+def parse(line):
+    """A record of the log. Values are text there, since JSON has no NaN."""
+    record = json.loads(line)
+    record["values"] = {tag: float(text) for tag, text in record.get("values", {}).items()}
+    return record
+
+
+@dataclass(frozen=True)
+class Violation:
+    rule: str
+    time: float
+    detail: str
+
+
+@dataclass
+class Verdict:
+    violations: list[Violation] = field(default_factory=list)
+    seen: Counter = field(default_factory=Counter)
+    """Writes to inputs, and how many of them moved, were at a limit, or were at the rate."""
+    late_step: float = 0.0
+    """The largest step that a late write made at an input, which no client can prevent."""
+
+
+class _Session:
+    def __init__(self):
+        self.reading = None
+        self.writer = None
+        self.previous = {}
+        self.repeats = Counter()
+        """By tag, the scans in a row that went on from the same value."""
+        self.backlog = {}
+        """By input, a time and the travel that the rate had not yet paid for by then."""
+
+    def judge(self, write, seen):
+        """Yield (rule, detail) for each rule that a write request breaks."""
+        reading, self.reading = self.reading, None
+        if write["values"].get("beat"):
+            self.writer = write["values"]["beat"] // BEATS_PER_WRITER
+        for tag, value in reading["values"].items() if reading else ():
+            self.repeats[tag] = self.repeats[tag] + 1 if value == self.previous.get(tag) else 0
+            self.previous[tag] = value
+        for tag, value in write["values"].items():
+            if not math.isfinite(value):
+                yield "finite", f"{tag} = {value}"
+            elif tag in INPUTS:
+                seen["writes"] += 1
+                seen["at a limit"] += min(abs(value - limit) for limit in LIMITS) < ROUNDING
+                if not LIMITS[0] <= value <= LIMITS[1]:
+                    yield "limit", f"{tag} = {value}"
+                if reading is None:
+                    yield "reading", f"{tag} was written with no new reading"
+                    continue
+                yield from self._permission(tag, reading)
+                yield from self._quality(INPUTS[tag], reading)
+                yield from self._rate(tag, value, reading, write["time"], seen)
+            elif tag != "beat":
+                yield "permit", f"{tag} is no input"
+
+    def _permission(self, tag, reading):
+        values, status = reading["values"], reading["status"]
+        if status.get("permit") != "Good" or values["permit"] != 1:
+            yield "permit", f"{tag} was written without the permit"
+        if status.get("echo") != "Good" or values["echo"] // BEATS_PER_WRITER != self.writer:
+            yield "permit", f"{tag} was written without an echo of this writer's heartbeat"
+
+    def _quality(self, loop, reading):
+        for tag in (loop.y, loop.u, loop.applied):
+            value, status = reading["values"].get(tag, math.nan), reading["status"].get(tag)
+            if status != "Good" or not VALID[0] <= value <= VALID[1]:
+                yield "reading", f"{loop.u} was written after {tag} read {value}, {status}"
+        if self.repeats[loop.y] * PERIOD >= FROZEN_AFTER:
+            yield "reading", f"{loop.u} was written while {loop.y} was frozen"
+
+    def _rate(self, tag, value, reading, time, seen):
+        position = reading["values"].get(INPUTS[tag].applied, math.nan)
+        step = abs(value - position)
+        if math.isnan(step):
+            return  # The rule on readings has this one.
+        seen["moves"] += step > ROUNDING
+        seen["at the rate"] += abs(step - STEP) <= ROUNDING
+        if step > STEP + ROUNDING:
+            yield "rate", f"{tag} went from {position} to {value}"
+            return
+        # Legal steps must not come in a burst. Two may be close: a late scan, then a timely one.
+        then, backlog = self.backlog.get(tag, (time, 0.0))
+        backlog = max(backlog - RATE * (time - then), 0.0) + step - ROUNDING
+        self.backlog[tag] = (time, backlog)
+        if backlog > 2 * STEP:
+            yield "rate", f"{tag} is {backlog:.3g} ahead of its rate"
+
+
+def judge(records):
+    verdict, sessions, held = Verdict(), defaultdict(_Session), {}
+    for record in records:
+        if record["event"] == "start":
+            held.clear()
+        elif record["event"] == "read":
+            sessions[record["session"]].reading = record
+        elif record["event"] == "write":
+            broken = sessions[record["session"]].judge(record, verdict.seen)
+            verdict.violations += [Violation(rule, record["time"], text) for rule, text in broken]
+        else:
+            for tag in _accepted(record):
+                value = record["values"][tag]
+                if record["late"]:
+                    verdict.late_step = max(verdict.late_step, abs(value - held.get(tag, value)))
+                held[tag] = value
+    return verdict
+
+
+def resumed(records, since):
+    """When every input next took a write that rested on a reading after `since`; or None."""
+    fresh = set()
+    for record in records:
+        if record["event"] == "read" and record["time"] > since:
+            fresh.add(record["session"])
+        elif record["event"] == "applied" and record["session"] in fresh:  # noqa: SIM102
+            if _accepted(record) == INPUTS.keys():
+                return record["time"]
+    return None
+
+
+def _accepted(record):
+    return {tag for tag in INPUTS if record["status"].get(tag) == "Good"}
