@@ -3,7 +3,7 @@
 import numpy as np
 
 from socrt.runtime.arrays import Bools, Floats
-from socrt.runtime.plant import Reading
+from socrt.runtime.plant import Reading, Wiring
 from socrt.simulators.simulation import Simulation
 
 
@@ -28,6 +28,9 @@ class SimulatedPlant:
     async def write(self, values: Floats, mask: Bools) -> Bools:
         self._simulation.apply(values, mask)
         return mask.copy()
+
+    def rewire(self, wiring: Wiring) -> None:
+        """Nothing is rounded here, so the limits do not matter."""
 
     async def close(self) -> None:
         """There is no link to close."""

@@ -117,5 +117,8 @@ class Plant(Protocol):
     async def write(self, values: Floats, mask: Bools) -> Bools:
         """Write the channels of `Wiring.writes` that `mask` picks. Return which were accepted."""
 
+    def rewire(self, wiring: Wiring) -> None:
+        """Take the inputs' new limits after a reload. The channels are otherwise the same."""
+
     async def close(self) -> None:
         """Release everything, in bounded time. Never raises, and may be called twice."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from socrt.adapters.opcua.address import locate
 from socrt.adapters.opcua.cyclic import Cyclic
+from socrt.adapters.opcua.rounding import raw_limits, to_raw
 from socrt.adapters.opcua.session import Session, Timing
 from socrt.adapters.opcua.tags import find_tags
 from socrt.runtime.arrays import Bools, Floats
@@ -16,7 +17,8 @@ class OpcUaPlant:
     """Implements `Plant`. The constructor checks the endpoint and node ids, and opens nothing."""
 
     def __init__(self, config: Config, timing: Timing | None = None) -> None:
-        self._wiring = wiring = Wiring.of(config)
+        wiring = Wiring.of(config)
+        self.rewire(wiring)
         self._source = config.source
         self._timing = timing or Timing()
         self._endpoint, self._addresses = locate(
@@ -25,13 +27,20 @@ class OpcUaPlant:
         self._session: Session | None = None
         self._cyclic: Cyclic | None = None
 
-        # The channels that are both written and read, by their place in each list.
-        places = {channel: index for index, channel in enumerate(wiring.reads)}
-        self._is_read = np.array([channel in places for channel in wiring.writes], dtype=np.bool_)
-        self._read_at = np.array([places[c] for c in wiring.writes if c in places], dtype=np.intp)
-        # Each tag's last accepted write, before and after rounding.
+        self._factors, self._offsets = np.reshape([c.scale for c in wiring.reads], (-1, 2)).T
+        # Each read that shows a write, as the tag itself or as its read-back: both places.
+        written = {channel: index for index, channel in enumerate(wiring.writes)}
+        pairs = [(at, written[c]) for at, c in enumerate(wiring.reads) if c in written]
+        inputs = list(config.inputs)
+        pairs += [(at, inputs.index(name)) for name, at in wiring.readbacks.items()]
+        self._read_at, self._written_at = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        # Each tag's last accepted write: in the signal's unit, and as the tag took it.
         self._exact = np.full(len(wiring.writes), np.nan)
         self._rounded = np.full(len(wiring.writes), np.nan)
+
+    def rewire(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        self._limits = [raw_limits(channel) for channel in wiring.writes]
 
     async def connect(self) -> None:
         """Open a new session. One PlantError lists every tag that cannot be used."""
@@ -48,18 +57,21 @@ class OpcUaPlant:
             await self.close()
             raise
         self._rounded.fill(np.nan)
-        self._cyclic = Cyclic(session, tags)
+        self._cyclic = Cyclic(session, tags, [c.kind == "flag" for c in self._wiring.reads])
 
     async def read(self) -> Reading:
-        values = await self._connected().read()
-        held = values[self._read_at]
-        untouched = held == self._rounded[self._is_read]
-        values[self._read_at] = np.where(untouched, self._exact[self._is_read], held)
+        raw = await self._connected().read()
+        with np.errstate(over="ignore"):  # An overflow is a bad reading, like any infinity.
+            values = raw * self._factors + self._offsets
+        untouched = raw[self._read_at] == self._rounded[self._written_at]
+        values[self._read_at[untouched]] = self._exact[self._written_at[untouched]]
         return Reading(values, np.isfinite(values))
 
     async def write(self, values: Floats, mask: Bools) -> Bools:
         exact = np.where(mask, values, np.nan)
-        taken = await self._connected().write(exact)
+        pairs = zip(exact.tolist(), self._wiring.writes, strict=True)
+        raw = [to_raw(value, channel.scale) for value, channel in pairs]
+        taken = await self._connected().write(raw, self._limits)
         accepted: Bools = np.isfinite(taken)
         self._exact[accepted] = exact[accepted]
         self._rounded[accepted] = taken[accepted]

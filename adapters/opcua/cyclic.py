@@ -1,37 +1,38 @@
 """The read and the write of each scan, between arrays and OPC UA's structures."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from asyncua import ua
 
-from socrt.adapters.opcua.rounding import fit
+from socrt.adapters.opcua.rounding import Limits, fit
 from socrt.adapters.opcua.session import Session, attribute, content
 from socrt.adapters.opcua.tags import Tags, Target
 from socrt.runtime.arrays import Floats
 
 
 class Cyclic:
-    """In both directions, NaN stands for no value."""
+    """Values are in the tags' own units. In both directions, NaN stands for no value."""
 
-    def __init__(self, session: Session, tags: Tags) -> None:
+    def __init__(self, session: Session, tags: Tags, flags: Sequence[bool]) -> None:
         self._session = session
         self._reads = [attribute(node) for node in tags.reads]
+        self._decoders = [_flag if is_flag else _number for is_flag in flags]
         self._targets = tags.writes
 
     async def read(self) -> Floats:
         # Not `read_values`, which drops the status: a failed sensor would read as a number.
         results = await self._session.read(self._reads)
-        return np.array([_number(content(result)) for result in results], dtype=np.float64)
+        pairs = zip(self._decoders, results, strict=True)
+        return np.array([decode(content(result)) for decode, result in pairs], dtype=np.float64)
 
-    async def write(self, values: Floats) -> Floats:
+    async def write(self, values: Sequence[float], limits: Sequence[Limits]) -> Floats:
         """Write each value that its tag can hold. Return what the tags took, after rounding."""
         numbers = {
             index: number
-            for index, (value, target) in enumerate(
-                zip(values.tolist(), self._targets, strict=True)
-            )
-            if (number := fit(value, target.kind, target.limits)) is not None
+            for index, target in enumerate(self._targets)
+            if (number := fit(values[index], target.kind, limits[index])) is not None
         }
         # Not `write_values`, which raises on one refusal after the others have been applied.
         results = await self._session.write(
@@ -48,6 +49,10 @@ def _number(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, float | int) or not math.isfinite(value):
         return math.nan
     return value
+
+
+def _flag(value: object) -> float:
+    return float(value) if isinstance(value, int) and value in (0, 1) else math.nan
 
 
 def _write_value(target: Target, number: float) -> ua.WriteValue:

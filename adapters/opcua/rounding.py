@@ -5,6 +5,8 @@ import math
 import numpy as np
 from asyncua import ua
 
+from socrt.runtime.plant import Channel
+
 _INTEGERS = {
     ua.VariantType.SByte: (-(2**7), 2**7 - 1),
     ua.VariantType.Byte: (0, 2**8 - 1),
@@ -18,8 +20,26 @@ _INTEGERS = {
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
 
 NUMERIC = frozenset({ua.VariantType.Float, ua.VariantType.Double, *_INTEGERS})
+FLAGS = frozenset({ua.VariantType.Boolean, *_INTEGERS})
+COUNTS = NUMERIC - {kind for kind, (_, most) in _INTEGERS.items() if most < 2**24}
 
 Limits = tuple[float | None, float | None]
+
+
+def to_raw(value: float, scale: tuple[float, float]) -> float:
+    """A signal's value in its tag's unit. The factor is positive."""
+    factor, offset = scale
+    raw = (value - offset) / factor
+    if scale == (1.0, 0.0) or not math.isfinite(raw):
+        return raw
+    # A shut valve is 5530 counts, and must not become 5531 by way of 5530.000000000001.
+    whole = float(round(raw))
+    return whole if math.isclose(raw, whole, rel_tol=1e-13, abs_tol=1e-10) else raw
+
+
+def raw_limits(channel: Channel) -> Limits:
+    low, high = (None if side is None else to_raw(side, channel.scale) for side in channel.limits)
+    return low, high
 
 
 def fit(value: float, kind: ua.VariantType, limits: Limits) -> float | int | None:
@@ -28,6 +48,12 @@ def fit(value: float, kind: ua.VariantType, limits: Limits) -> float | int | Non
     None if the value is not finite or overflows the type; asyncua would send a NaN unchecked.
     This does not clip: an input that starts outside its limits must be able to ramp back.
     """
+    nearest = _nearest(value, kind, limits)
+    # Limits that are less than one step apart leave nothing to round to.
+    return None if nearest is None or _inwards(value, nearest, limits) else nearest
+
+
+def _nearest(value: float, kind: ua.VariantType, limits: Limits) -> float | int | None:
     if not math.isfinite(value):
         return None
     if kind is ua.VariantType.Double:

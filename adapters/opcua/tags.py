@@ -7,13 +7,18 @@ from typing import NamedTuple
 from asyncua import ua
 
 from socrt.adapters.opcua.address import Address, shared
-from socrt.adapters.opcua.rounding import NUMERIC, Limits, has_room
+from socrt.adapters.opcua.rounding import COUNTS, FLAGS, NUMERIC, has_room, raw_limits
 from socrt.adapters.opcua.session import Session, attribute, content
 from socrt.runtime.errors import Problem, suggest
 from socrt.runtime.plant import Channel, Wiring
 
 _READ, _WRITE = 1, 2  # Bits of an access level.
 _CONCRETE_TYPES = {ua.NodeId(ua.Int32(number)): ua.VariantType(number) for number in range(1, 22)}
+_TYPES = {
+    "number": (NUMERIC, "name a Float, Double or integer tag"),
+    "flag": (FLAGS, "name a Boolean tag, or an integer that holds 0 or 1"),
+    "count": (COUNTS, "a heartbeat counts up to 2^24, so name a 32-bit integer, Float or Double"),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +27,6 @@ class Target:
 
     node: ua.NodeId
     kind: ua.VariantType
-    limits: Limits
 
 
 @dataclass(frozen=True)
@@ -82,17 +86,17 @@ async def find_tags(session: Session, wiring: Wiring, addresses: Mapping[Channel
     targets = {}
     for index, (channel, node) in enumerate(nodes.items()):
         found = _Attributes(*results[index * len(wanted) : (index + 1) * len(wanted)])
-        fault = _fault(found, channel.limits, read=channel in reads, written=channel in writes)
+        fault = _fault(found, channel, read=channel in reads, written=channel in writes)
         if fault is not None:
             problems.append(Problem(channel.key, f"{channel.node} {fault}"))
         elif found.kind is not None:
-            targets[channel] = Target(node, found.kind, channel.limits)
+            targets[channel] = Target(node, found.kind)
     if problems:
         return Tags([], [], problems)
     return Tags([nodes[c] for c in wiring.reads], [targets[c] for c in wiring.writes], [])
 
 
-def _fault(tag: _Attributes, limits: Limits, *, read: bool, written: bool) -> str | None:
+def _fault(tag: _Attributes, channel: Channel, *, read: bool, written: bool) -> str | None:
     """Why a tag cannot be used. A Bad value is no reason: a gateway starts with a few."""
     status = tag.DataType.StatusCode
     if status is not None and not status.is_good():
@@ -101,8 +105,9 @@ def _fault(tag: _Attributes, limits: Limits, *, read: bool, written: bool) -> st
         return f"is not found ({status.name}); check the id, and that the PLC exposes the tag"
     if tag.is_array:
         return "is an array; name a tag that holds one number"
-    if tag.kind is not None and tag.kind not in NUMERIC:
-        return f"has the type {tag.kind.name}; name a Float, Double or integer tag"
+    fitting, remedy = _TYPES[channel.kind]
+    if tag.kind is not None and tag.kind not in fitting:
+        return f"has the type {tag.kind.name}; {remedy}"
     if read and not tag.allows(_READ):
         return "is not readable; allow reading it in the PLC"
     if not written:
@@ -111,6 +116,6 @@ def _fault(tag: _Attributes, limits: Limits, *, read: bool, written: bool) -> st
         return "is not writable; allow writing it in the PLC"
     if tag.kind is None:
         return "has no value yet that shows its type; give it one in the PLC"
-    if not has_room(tag.kind, limits):
+    if not has_room(tag.kind, raw_limits(channel)):
         return f"has the type {tag.kind.name}, which holds no value within the limits; widen them"
     return None
