@@ -20,7 +20,7 @@ class OpcUaPlant:
         wiring = Wiring.of(config)
         self.rewire(wiring)
         self._source = config.source
-        self._timing = timing or Timing()
+        self._timing = timing or Timing(hello=max(Timing.hello, config.period))
         self._endpoint, self._addresses = locate(
             config, (*wiring.reads, *wiring.writes), distinct=wiring.writes
         )

@@ -29,6 +29,8 @@ class Timing:
 
     request: float = 5.0
     """A backstop for each request; the scan loop sets the deadline of a scan."""
+    hello: float = 1.0
+    """Short, since a link that died while connecting delays the next attempt by this long."""
     session: float = 10.0
     """Short, since a dropped link keeps one of a PLC's few sessions for this long."""
     channel: float = 3600.0
@@ -64,7 +66,7 @@ class Session:
     async def open(self) -> None:
         with self._attempt("connect to"):
             await self._client.connect_socket()
-            await self._client.send_hello()
+            await self._greet()
             await self._client.open_secure_channel()
             await self._client.create_session()
             await self._client.activate_session()
@@ -143,6 +145,15 @@ class Session:
         except Exception as error:  # asyncua has no one root: a garbled reply raises anything.
             self._failure = self._failure or f"cannot {action} {self.endpoint}: {explain(error)}"
             raise PlantError(self._failure) from error
+
+    async def _greet(self) -> None:
+        # A port forwarder with no server behind it accepts and hangs up. asyncua would not notice,
+        # and wait for an answer.
+        protocol = self._client.uaclient.protocol
+        if protocol is None or protocol.is_closed:
+            raise ConnectionError("connection lost")
+        async with asyncio.timeout(self._timing.hello):
+            await self._client.send_hello()
 
     def _wrap_request_ids(self) -> None:
         # asyncua counts on past 2^32, and every request then fails: 248 days at 10 ms a scan.

@@ -1,6 +1,7 @@
 """A plant connection that has deadlines and mends itself."""
 
 import asyncio
+import time
 from collections.abc import Awaitable
 from typing import NoReturn, TypeVar
 
@@ -43,6 +44,7 @@ class Link:
     async def maintain(self) -> NoReturn:
         """Keep the plant connected until cancelled, and then close it."""
         while True:
+            began = time.monotonic()
             try:
                 await self._connect()
                 self.tried.set()
@@ -50,7 +52,8 @@ class Link:
                     await self._broken.wait()
             finally:
                 await self._plant.close()
-            await asyncio.sleep(self._retry)
+            # An attempt that waited in vain has had its pause already.
+            await asyncio.sleep(max(FIRST_RETRY, began + self._retry - time.monotonic()))
             self._retry = min(2 * self._retry, LONGEST_RETRY)
 
     async def _connect(self) -> None:

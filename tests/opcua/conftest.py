@@ -44,7 +44,7 @@ async def connect(peer, proxy):
                 },
                 regions={},
             )
-            plant = OpcUaPlant(config, Timing(**{"close": 5} | timing))
+            plant = OpcUaPlant(config, Timing(**{"close": 5, "hello": 30} | timing))
             stack.push_async_callback(plant.close)
             await plant.connect()
             return plant

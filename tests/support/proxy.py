@@ -14,6 +14,8 @@ class Proxy:
         self.flowing.set()
         self.refusing = False
         """While true, each new link is closed at once."""
+        self.deaf = False
+        """While true, each new link is accepted and never answered."""
         self._target_port = target_port
         self._links = []
         self._abandoned = set()
@@ -34,6 +36,11 @@ class Proxy:
     async def _relay(self, from_client, to_client):
         self._relays.append(asyncio.current_task())
         self._writers.append(to_client)
+        if self.deaf:
+            with suppress(OSError):
+                await from_client.read()
+            to_client.close()
+            return
         try:
             if self.refusing:
                 raise ConnectionRefusedError
