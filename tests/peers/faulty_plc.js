@@ -28,7 +28,7 @@ let lastBeat = now();
 
 function record(event, context, fields) {
   if (!log) return;
-  const session = context && `${process.pid}/${context.session.nodeId}`;
+  const session = context ? `${process.pid}/${context.session.nodeId}` : null;
   fs.writeSync(log, `${JSON.stringify({ time: now(), event, session, ...fields })}\n`);
 }
 

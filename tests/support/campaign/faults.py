@@ -44,9 +44,12 @@ async def cut_link(lane, draw):
     return monotonic()
 
 
-async def half_open_link(lane, _):
-    """The server has dropped the link and nobody tells the runtime. A new one would work."""
+async def half_open_link(lane, draw):
+    """The server has dropped the link and nobody tells the runtime. New links fare no better."""
+    lane.proxy.deaf = True
     lane.proxy.abandon()
+    await asyncio.sleep(draw.uniform(0, 3.5))
+    lane.proxy.deaf = False
     return monotonic()
 
 

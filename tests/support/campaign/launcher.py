@@ -1,6 +1,6 @@
 """Run the installed `socrt` command with a thread that meddles in its process, on request.
 
-    python -m support.campaign.launcher run CONFIG ...
+    python -m support.campaign.launcher [--flat-out] run CONFIG ...
 
 Each line on standard input is a JSON command, answered by one line that starts with "@ ".
 """
@@ -67,7 +67,18 @@ class Meddler:
         os._exit(1)  # Whoever started this process is gone.
 
 
+def use_late_readings():
+    """Let the scan loop use every reading, so that a short period runs as fast as it can."""
+    from socrt.runtime.service.loop import ScanLoop
+
+    init = ScanLoop.__init__
+    ScanLoop.__init__ = lambda *arguments, **named: init(*arguments, **named | {"stepped": True})
+
+
 if __name__ == "__main__":
+    if "--flat-out" in sys.argv:
+        sys.argv.remove("--flat-out")
+        use_late_readings()
     meddler = Meddler()
     meddler.watch_connections()
     threading.Thread(target=meddler.obey, daemon=True).start()

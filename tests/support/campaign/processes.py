@@ -6,7 +6,6 @@ import os
 import sys
 from asyncio.subprocess import PIPE
 from dataclasses import asdict
-from pathlib import Path
 
 from support.campaign import plant
 from support.command import free_port
@@ -95,14 +94,15 @@ class PlantServer(Child):
 class Runtime(Child):
     """`socrt run` in auto, under the launcher."""
 
-    def __init__(self, folder: Path, config):
+    def __init__(self, folder, config, *launch_options):
         super().__init__(folder / "runtime.out")
         self.port = free_port()
         self.state = folder / "state"
+        self._launch_options = launch_options
         self._config = folder / "campaign.yaml"
         self._config.write_text(json.dumps(config, indent=2))
 
     async def start(self):
-        launcher = [sys.executable, "-m", "support.campaign.launcher"]
+        launcher = [sys.executable, "-m", "support.campaign.launcher", *self._launch_options]
         options = ["--mode", "auto", "--listen", f"127.0.0.1:{self.port}"]
         await self.spawn(*launcher, "run", self._config, *options)

@@ -12,6 +12,7 @@ from support.campaign.processes import PATIENCE, PlantServer, Runtime
 from support.command import scrape
 from support.proxy import proxy_to
 
+PERIOD = 0.001
 MEMORY_GROWTH = 0.05
 STAGES = 10
 """The first is the warm-up. Stock is taken after each."""
@@ -76,12 +77,14 @@ class _Soak:
                 break
             await asyncio.sleep(0.5)
         process, looks = psutil.Process(self._runtime.process.pid), []
+        deadline = time.monotonic() + PATIENCE
         while len(looks) < 5:
+            assert time.monotonic() < deadline, f"not in auto:\n{self._runtime.last_words()}"
             await self.scan_until(await self._scans() + 1)
             counts = (await self._runtime.ask(tasks=None), len(process.net_connections("all")))
             counts += (process.num_fds(),)
             metrics = await asyncio.to_thread(scrape, self._runtime.port)
-            if metrics.get("socrt_plant_connected"):  # Without a link it holds less.
+            if metrics.get(("socrt_mode", "auto")):  # Without a link it holds less.
                 looks.append(counts)
         least = (min(column) for column in zip(*looks, strict=True))
         memory = process.memory_info().rss
@@ -91,12 +94,12 @@ class _Soak:
         return (await self._server.ask())["scans"]
 
 
-async def soak(scans, reconnects, period, folder):
+async def soak(scans, reconnects, folder):
     """Yield the stock after each stage."""
     async with AsyncExitStack() as stack:
         server = PlantServer("node-opcua", folder, lifetime=10, logged=False)
         proxy = await stack.enter_async_context(proxy_to(server.port))
-        runtime = Runtime(folder, plant.config(proxy.endpoint, period))
+        runtime = Runtime(folder, plant.config(proxy.endpoint, PERIOD), "--flat-out")
         for child in (runtime, server):
             stack.push_async_callback(child.kill)
             await child.start()
