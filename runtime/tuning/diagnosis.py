@@ -22,7 +22,7 @@ def _causes(loop: ClosedLoop, i: int, cv: str) -> Iterator[str]:
             f"gain {gain:g} has the wrong sign, as the plant's gain is {steady:.3g}; "
             f"change the sign, {_AUTOMATIC}"
         )
-    feedthrough = (own.system.C @ own.system.B)[0, 0]
+    feedthrough = (own.C @ own.B)[0, 0]
     if abs(gain * feedthrough) >= 1:
         yield (
             f"{cv} answers within one scan (feedthrough {feedthrough:.3g}), as a CV that contains "

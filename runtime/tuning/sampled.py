@@ -28,7 +28,9 @@ class Sampled:
     period: float
     lag: float
     """The slowest time constant, with its delay."""
-    system: control.StateSpace
+    A: Floats
+    B: Floats
+    C: Floats
     gain: Floats
     omega: Floats
     response: Complexes
@@ -38,12 +40,13 @@ class Sampled:
     def z(self) -> Complexes:
         return np.exp(1j * self.omega * self.period)
 
+    def system(self) -> control.StateSpace:
+        """A copy for python-control. In a large plant it is dear, so it is made only when needed."""
+        return control.ss(self.A, self.B, self.C, np.zeros(self.gain.shape), self.period)
+
     def pick(self, outputs: Indices, inputs: Indices) -> "Sampled":
-        whole = self.system
-        zero = np.zeros((len(outputs), len(inputs)))
-        system = control.ss(whole.A, whole.B[:, inputs], whole.C[outputs], zero, self.period)
-        response = self.response[:, outputs][:, :, inputs]
-        return replace(self, system=system, gain=self.gain[outputs][:, inputs], response=response)
+        gain, response = self.gain[outputs][:, inputs], self.response[:, outputs][:, :, inputs]
+        return replace(self, B=self.B[:, inputs], C=self.C[outputs], gain=gain, response=response)
 
 
 def _hold(A: Floats, B: Floats, time: float) -> tuple[Floats, Floats]:
@@ -144,5 +147,4 @@ def sample(
     A[memories] = y[filtered]
     C = Hy @ y
     C[:, :loops] += Hu @ Q2
-    system = control.ss(A, B, C, np.zeros((len(C), loops)), period)
-    return Sampled(period, lag, system, gain @ Q2, omega, response @ Q2)
+    return Sampled(period, lag, A, B, C, gain @ Q2, omega, response @ Q2)

@@ -1,6 +1,6 @@
 """Stability and margins of PI loops closed around a sampled plant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import control
 import numpy as np
@@ -59,7 +59,7 @@ class ClosedLoop:
 
     def radius(self) -> float:
         """The size of the largest closed-loop pole. The loop is stable below 1."""
-        L = self.plant.system * self.controller()
+        L = self.plant.system() * self.controller()
         return float(np.abs(control.feedback(L, np.eye(len(self.gain))).poles()).max())
 
     def driven(self, outer: Sampled, setpoints: Indices) -> Sampled:
@@ -67,18 +67,19 @@ class ClosedLoop:
 
         `outer` has the inputs and the states of this plant.
         """
-        inner, count = self.plant.system, len(self.gain)
-        C = np.vstack([inner.C, outer.system.C])
-        both = control.ss(inner.A, inner.B, C, np.zeros((len(C), count)), self.plant.period)
-        closed = control.feedback(both * self.controller(), np.eye(count, len(C)))
+        inner, count = self.plant, len(self.gain)
+        both = replace(
+            inner, C=np.vstack([inner.C, outer.C]), gain=np.vstack([inner.gain, outer.gain])
+        )
+        closed = control.feedback(both.system() * self.controller(), np.eye(count, len(both.C)))
         moves = self.controller_response()[:, :, None] * self.sensitivity()
-        whole = Sampled(
-            self.plant.period,
-            self.plant.lag,
-            control.ss(closed.A, closed.B, closed.C[count:], closed.D[count:], self.plant.period),
-            outer.gain @ np.linalg.inv(self.plant.gain),
-            self.plant.omega,
-            outer.response @ moves,
+        whole = replace(
+            inner,
+            A=closed.A,
+            B=closed.B,
+            C=closed.C[count:],
+            gain=outer.gain @ np.linalg.inv(inner.gain),
+            response=outer.response @ moves,
         )
         return whole.pick(np.arange(len(outer.gain)), setpoints)
 
