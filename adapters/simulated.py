@@ -23,11 +23,10 @@ class SimulatedPlant:
             self._simulation.advance(self._period)
         self._started = True
         values = np.array(self._simulation.read(), dtype=np.float64)
-        return Reading(values, np.isfinite(values))
+        return Reading(values, np.isfinite(values) & self._simulation.faults.good())
 
     async def write(self, values: Floats, mask: Bools) -> Bools:
-        self._simulation.apply(values, mask)
-        return mask.copy()
+        return self._simulation.apply(values, mask)
 
     def rewire(self, wiring: Wiring) -> None:
         """Nothing is rounded here, so the limits do not matter."""

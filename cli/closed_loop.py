@@ -18,6 +18,9 @@ def closed_loop(
         if index:
             simulation.advance(period)
         values = np.array(simulation.read(), dtype=np.float64)
-        snapshot = supervisor.scan(Frame(values, np.isfinite(values), period))
-        simulation.apply(snapshot.outputs, snapshot.write)
+        good = np.isfinite(values) & simulation.faults.good()
+        snapshot = supervisor.scan(Frame(values, good, period))
+        refused = snapshot.write & ~simulation.apply(snapshot.outputs, snapshot.write)
+        if refused.any():
+            supervisor.refused(refused)
         yield snapshot

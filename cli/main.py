@@ -128,7 +128,13 @@ def init(
 
 
 @app.command()
-def check(config: ConfigName, as_json: AsJson = False) -> None:
+def check(
+    config: ConfigName,
+    as_json: AsJson = False,
+    online: Annotated[
+        bool, typer.Option("--online", help="Also find and read every tag. Writes nothing.")
+    ] = False,
+) -> None:
     """Validate a config; show its pairing, tuning and margins."""
     from socrt.cli.examples import open_config
 
@@ -136,7 +142,7 @@ def check(config: ConfigName, as_json: AsJson = False) -> None:
 
     from socrt.cli.check import check
 
-    raise typer.Exit(check(loaded, as_json))
+    raise typer.Exit(check(loaded, as_json, online))
 
 
 @app.command()
@@ -188,6 +194,10 @@ def plant(
     scenario: ScenarioFile = None,
     speed: Speed = 1.0,
     duration: WallTime = None,
+    write_log: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Append each read, write and fault, as JSON lines."),
+    ] = None,
     log_format: Logs = LogFormat.AUTO,
 ) -> None:
     """Serve the config's simulator as a PLC, over OPC UA."""
@@ -197,7 +207,43 @@ def plant(
 
     from socrt.cli.plant import plant
 
-    plant(config, scenario, speed=speed, duration=duration)
+    plant(config, scenario, speed=speed, duration=duration, write_log=write_log)
+
+
+certificate = typer.Typer(
+    help="Make socrt's OPC UA certificate, or fetch a server's.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+app.add_typer(certificate, name="certificate")
+
+
+@certificate.command("create")
+def create_certificate(
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to save.")] = Path(),
+    uri: Annotated[
+        str | None, typer.Option(help="The application URI. Default: urn:HOST:socrt.")
+    ] = None,
+    days: Annotated[int, typer.Option(min=1, max=36500, help="How long it is valid.")] = 1825,
+) -> None:
+    """Make client.der and its key, client.key. Overwrites nothing."""
+    from socrt.cli.certificate import create
+
+    create(folder, uri, days)
+
+
+@certificate.command("fetch")
+def fetch_certificate(
+    endpoint: Annotated[str, typer.Argument(metavar="ENDPOINT", help="opc.tcp://host:port")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save it here.")] = None,
+    fingerprint: Annotated[
+        str | None, typer.Option(metavar="SHA256", help="Fail unless it has this fingerprint.")
+    ] = None,
+) -> None:
+    """Show a server's certificate and the security that it offers."""
+    from socrt.cli.certificate import fetch
+
+    fetch(endpoint, out, fingerprint)
 
 
 @app.command()

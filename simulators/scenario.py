@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
 
 from socrt.runtime.config.fields import (
     Document,
@@ -12,6 +12,7 @@ from socrt.runtime.config.fields import (
     NotNegative,
     Number,
     PositiveDuration,
+    Range,
     Section,
 )
 from socrt.runtime.config.models import Config
@@ -22,8 +23,34 @@ from socrt.simulators.binding import Binding
 DEFAULT_SCANS = 1000
 
 
+class Clamp(Section):
+    clamp: Range
+
+
+_SENSOR_FAULTS = ("bad", "uncertain", "nan", "frozen")
+_INPUT_FAULTS = ("refuse", "local")
+_WORDS = (*_SENSOR_FAULTS, *_INPUT_FAULTS, "off", "stopped")
+_VALUE: TypeAdapter[float | Clamp] = TypeAdapter(Number | Clamp)
+
+
+def parse_fault(value: Any) -> "str | float | Clamp":
+    """Raises ValueError. A word is checked later, against what it is said of."""
+    if isinstance(value, str):
+        return value
+    try:
+        return _VALUE.validate_python(value)
+    except ValidationError:
+        words = ", ".join(_WORDS)
+        raise ValueError(
+            f"not a fault; write {words}, a finite number, or {{clamp: [low, high]}}"
+        ) from None
+
+
+Fault = Annotated[str | float | Clamp, PlainValidator(parse_fault)]
+
+
 class Event(Section):
-    """A change of disturbances. It ends any ramp or sine that they were following."""
+    """A fault, or a change of disturbances, which ends any ramp or sine that they followed."""
 
     at: Duration
     set: dict[str, Number] = Field(default_factory=dict)
@@ -32,8 +59,10 @@ class Event(Section):
     """Move in a straight line to these values."""
     sine: dict[str, Number] = Field(default_factory=dict)
     """Swing by these amplitudes about the present values."""
+    fault: dict[str, Fault] = Field(default_factory=dict)
+    """What goes wrong, by measurement, input, `permit` or `echo`."""
     over: PositiveDuration | None = None
-    """How long the ramp or sine lasts. A sine without it goes on."""
+    """How long the ramp, sine or fault lasts. A sine or fault without it goes on."""
     period: PositiveDuration | None = None
     """The time of one cycle of the sine."""
 
@@ -78,19 +107,47 @@ def check_scenario(scenario: Scenario, binding: Binding) -> None:
         key = ("events", number)
         problems += _timing_problems(event, key, binding.config.period)
         problems += _name_problems(event, key, binding.simulator.disturbances)
+        problems += [
+            Problem((*key, "fault", name), message)
+            for name, fault in event.fault.items()
+            if (message := misfit(binding.config, name, fault))
+        ]
     if problems:
         raise scenario.source.error(problems)
 
 
+def misfit(config: Config, name: str, fault: Fault) -> str | None:
+    """Why `name` cannot have this fault, or None if it can."""
+    opcua = config.plant.opcua
+    if name in config.measurements:
+        fits = fault in _SENSOR_FAULTS or isinstance(fault, float)
+        choices = f"{', '.join(_SENSOR_FAULTS)} or a number"
+    elif name in config.inputs:
+        fits = fault in _INPUT_FAULTS or isinstance(fault, Clamp)
+        choices = f"{', '.join(_INPUT_FAULTS)} or {{clamp: [low, high]}}"
+    elif name == "permit":
+        if opcua is None or opcua.permit is None:
+            return "the config has no permit; add plant.opcua.permit"
+        fits, choices = fault == "off", "off"
+    elif name == "echo":
+        if opcua is None or opcua.heartbeat is None:
+            return "the config has no heartbeat; add plant.opcua.heartbeat"
+        fits, choices = fault == "stopped", "stopped"
+    else:
+        return f'no signal "{name}"; {suggest(name, (*config.signals, "permit", "echo"))}'
+    return None if fits else f'"{name}" cannot have this fault; write {choices}'
+
+
 def _timing_problems(event: Event, key: Key, scan: float) -> Iterator[Problem]:
-    if not (event.set or event.ramp or event.sine):
-        yield Problem(key, "the event changes nothing; add `set`, `ramp` or `sine`")
+    if not (event.set or event.ramp or event.sine or event.fault):
+        yield Problem(key, "the event changes nothing; add `set`, `ramp`, `sine` or `fault`")
     if event.ramp and event.over is None:
         yield Problem((*key, "ramp"), "a ramp needs a length; add `over`")
     if event.sine and event.period is None:
         yield Problem((*key, "sine"), "a sine needs the time of one cycle; add `period`")
-    if event.over is not None and not (event.ramp or event.sine):
-        yield Problem((*key, "over"), "only a ramp or a sine lasts; write `ramp`, or remove `over`")
+    if event.over is not None and not (event.ramp or event.sine or event.fault):
+        message = "only a ramp, a sine or a fault lasts; write `ramp`, or remove `over`"
+        yield Problem((*key, "over"), message)
     if event.period is not None and not event.sine:
         yield Problem((*key, "period"), "only a sine has a period; add `sine`, or remove `period`")
     elif event.period is not None and event.period < scan / 10:

@@ -12,8 +12,9 @@ from socrt.runtime.errors import InputError, SimulationError, suggest
 from socrt.simulators.base import explain
 from socrt.simulators.binding import Binding
 from socrt.simulators.equilibrium import UNDEFINED
-from socrt.simulators.scenario import Scenario, check_scenario
-from socrt.simulators.timeline import Timeline
+from socrt.simulators.faults import Faults
+from socrt.simulators.scenario import Scenario, check_scenario, misfit, parse_fault
+from socrt.simulators.timeline import Timeline, tidy
 
 _DIVERGED = 1e100
 """No plant reads this much. Stopping here keeps the products of readings finite."""
@@ -35,6 +36,7 @@ class Simulation:
         self._held = self._u
         """The inputs that the plant has felt. A write reaches it only when time passes."""
         self._timeline = Timeline(scenario.events, simulator.disturbances, d)
+        self.faults = Faults(config, scenario.events)
         try:
             self._state = simulator.settle(self._u, d)
             self._measure()
@@ -42,6 +44,7 @@ class Simulation:
             raise SimulationError(
                 f"the simulator cannot start at the nominal values: {explain(error)}"
             ) from error
+        self._meet_faults()
 
     @property
     def time(self) -> float:
@@ -49,34 +52,54 @@ class Simulation:
         return self._timeline.time
 
     def read(self) -> Floats:
-        """The config's signals: measurements with their noise and bias, then inputs."""
-        values = self._signals()[self._binding.signals]
-        count = len(self._bias)
-        values[:count] += self._bias
+        """The config's signals: measurements with their noise, bias and faults, then inputs."""
+        values = self._biased()
         if self._noisy:
-            values[:count] += self._noise * self._random.standard_normal(count)
+            values[: len(self._noise)] += self._noise * self._random.standard_normal(
+                len(self._noise)
+            )
+        self.faults.spoil(values)
         return values
 
-    def apply(self, values: Floats, mask: Bools) -> None:
-        """Write the config's inputs that `mask` picks."""
-        u = self._u.copy()
-        u[self._binding.inputs[mask]] = values[mask]
-        if not np.isfinite(u).all():
+    def inputs(self) -> Floats:
+        """The config's inputs, as they are applied."""
+        return self._u[self._binding.inputs]
+
+    def apply(self, values: Floats, mask: Bools) -> Bools:
+        """Write the config's inputs that `mask` picks. Return those that were not refused."""
+        present = self.inputs()
+        wanted = present.copy()
+        wanted[mask] = values[mask]
+        if not np.isfinite(wanted).all():
             raise SimulationError("an input that is not a finite number was written")
-        self._u = u
+        self._move(self.faults.restrain(wanted, present))
+        return mask & ~self.faults.inputs_with("refuse")
 
     def advance(self, dt: float) -> None:
         """Let dt seconds pass. Raises SimulationError if the plant blows up."""
         if not (isfinite(dt) and dt >= 0):
             raise ValueError(f"cannot advance by {dt} s")
+        end = tidy(self.time + dt)
+        while (change := self.faults.next_change) <= end:
+            self._integrate(change - self.time)
+            self._meet_faults()
+        self._integrate(end - self.time)
+
+    def start_fault(self, name: str, fault: object) -> None:
+        """Start a fault now, written as in a scenario. It lasts until `end_fault`."""
         try:
-            for length, d in self._timeline.advance(dt):
-                self._held = self._u
-                self._state = self._simulator.step(self._state, self._held, d, length)
-            self._measure()
-        except Exception as error:
-            when = format_duration(self.time)
-            raise SimulationError(f"the simulator failed at {when}: {explain(error)}") from error
+            parsed = parse_fault(fault)
+        except ValueError as error:
+            raise InputError(f"{name}: {error}") from None
+        if message := misfit(self._binding.config, name, parsed):
+            raise InputError(message)
+        self.faults.start(name, parsed, self._biased())
+        self._meet_faults()
+
+    def end_fault(self, name: str) -> None:
+        if name not in self.faults.active:
+            raise InputError(f'"{name}" has no fault to end')
+        self.faults.end(name)
 
     def set_disturbance(self, name: str, value: float) -> None:
         """Step a disturbance now. This ends a ramp or sine that it was following."""
@@ -122,6 +145,30 @@ class Simulation:
             return None
         except Exception as error:
             raise SimulationError(f"the simulator failed: {explain(error)}") from error
+
+    def _integrate(self, dt: float) -> None:
+        try:
+            for length, d in self._timeline.advance(dt):
+                self._held = self._u
+                self._state = self._simulator.step(self._state, self._held, d, length)
+            self._measure()
+        except Exception as error:
+            when = format_duration(self.time)
+            raise SimulationError(f"the simulator failed at {when}: {explain(error)}") from error
+
+    def _meet_faults(self) -> None:
+        """A clamp takes hold at once, with no write."""
+        self.faults.arrive(self.time, self._biased())
+        self._move(self.faults.restrain(self.inputs(), self.inputs()))
+
+    def _move(self, inputs: Floats) -> None:
+        self._u = self._u.copy()
+        self._u[self._binding.inputs] = inputs
+
+    def _biased(self) -> Floats:
+        values = self._signals()[self._binding.signals]
+        values[: len(self._bias)] += self._bias
+        return values
 
     def _signals(self) -> Floats:
         return np.concatenate((self._y, self._u, self._timeline.values))

@@ -1,0 +1,100 @@
+"""What a PLC does between its tags and the plant, with no OPC UA and no clock."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from socrt.adapters.plc.ownership import Ownership
+from socrt.runtime.arrays import Floats
+from socrt.runtime.config.models import Config
+from socrt.runtime.plant import Channel, Wiring
+from socrt.simulators.simulation import Simulation
+
+
+class Program:
+    """Values are in the signals' units, and inputs are numbered as in the config."""
+
+    def __init__(self, config: Config, simulation: Simulation) -> None:
+        heartbeat = config.plant.opcua.heartbeat if config.plant.opcua else None
+        self.ownership = Ownership(heartbeat.limit(config.period)) if heartbeat else None
+        self._wiring = Wiring.of(config)
+        self._simulation = simulation
+        self._first_input = len(config.measurements)
+        inputs = config.inputs.values()
+        # None becomes NaN, which fmin and fmax pass over.
+        limits = [each.limits if heartbeat else (None, None) for each in inputs]
+        self._low, self._high = np.array(limits, dtype=float).reshape(-1, 2).T
+        to_safe = config.faults.on_fault == "safe"
+        self._safe = np.array([each.safe if to_safe else None for each in inputs], dtype=float)
+        self._rate = np.array([each.rate for each in inputs], dtype=float)
+        self._has_readback = np.array([each.readback is not None for each in inputs])
+        self._commands = np.full(len(inputs), np.nan)
+        """The remote values in force. NaN where the tag tracks the applied value."""
+        self._time = simulation.time
+        self._echo = 0
+
+    @property
+    def owner(self) -> int | None:
+        return self.ownership.owner if self.ownership else None
+
+    @property
+    def permit(self) -> bool:
+        return self._simulation.faults.active.get("permit") != "off"
+
+    @property
+    def remote(self) -> bool:
+        return self.permit and (self.ownership is None or self.owner is not None)
+
+    def cycle(self, now: float) -> None:
+        """Call after the simulation has moved on, or a fault has changed. `now` is wall time."""
+        dt, self._time = self._simulation.time - self._time, self._simulation.time
+        if self.ownership:
+            # Without the permit the plant is the operator's, and nothing here moves it.
+            if self.ownership.shed and self.permit:
+                self._ramp_to_safe(dt)
+            self.ownership.watch(now)
+        self._drive()
+
+    def write(self, moves: Mapping[int, float], beat: int | None, now: float) -> set[int]:
+        """Judge one request's inputs and beat together. Return the inputs that took their value."""
+        vouched = self.ownership is None or beat is None or self.ownership.hear(beat, now)
+        local = self._simulation.faults.inputs_with("local")
+        taken = {i for i in moves if not local[i]} if vouched and self.remote else set()
+        for i in taken:
+            self._commands[i] = moves[i]
+        self._drive()
+        return taken
+
+    def tags(self) -> dict[Channel, float]:
+        """The value of every channel."""
+        wiring, applied = self._wiring, self._simulation.inputs()
+        values = self._simulation.read()
+        values[self._first_input :] = np.where(np.isnan(self._commands), applied, self._commands)
+        tags = dict(zip(wiring.reads, values.tolist(), strict=False))
+        for channel, value in zip(wiring.writes, applied.tolist(), strict=False):
+            if channel.name in wiring.readbacks:
+                tags[wiring.reads[wiring.readbacks[channel.name]]] = value
+        if self.ownership and wiring.echo is not None:
+            tags[wiring.writes[-1]] = self.ownership.beat
+            # With no tag for the echo, it takes the place of the beat.
+            tags[wiring.reads[wiring.echo]] = self._echo
+        if wiring.permit is not None:
+            tags[wiring.reads[wiring.permit]] = self.permit
+        return tags
+
+    def _drive(self) -> None:
+        faults = self._simulation.faults
+        if self.ownership and faults.active.get("echo") != "stopped":
+            self._echo = self.ownership.echo
+        self._commands[faults.inputs_with("local") | (not self.remote)] = np.nan
+        self._apply(np.fmin(np.fmax(self._commands, self._low), self._high), self._commands)
+        # With no read-back, the command tag is the only place to show a clamp.
+        self._commands[~self._has_readback] = np.nan
+
+    def _ramp_to_safe(self, dt: float) -> None:
+        applied, reach = self._simulation.inputs(), self._rate * dt
+        self._apply(np.fmin(np.fmax(self._safe, applied - reach), applied + reach), self._safe)
+
+    def _apply(self, values: Floats, wanted: Floats) -> None:
+        if (mask := ~np.isnan(wanted)).any():
+            self._simulation.apply(values, mask)
