@@ -41,7 +41,7 @@ class Sampled:
         return np.exp(1j * self.omega * self.period)
 
     def system(self) -> control.StateSpace:
-        """A copy for python-control. In a large plant it is dear, so it is made only when needed."""
+        """A copy for python-control, which is dear in a large plant."""
         return control.ss(self.A, self.B, self.C, np.zeros(self.gain.shape), self.period)
 
     def pick(self, outputs: Indices, inputs: Indices) -> "Sampled":

@@ -102,7 +102,7 @@ def test_decoupled_loops_leave_each_other_alone():
     config = linear_config(
         square([[1, 0.9], [0.9, 1]], lag=5), holding(y0=1, y1=0) | {"decouple": True}
     )
-    snapshots, _ = run(config, 100)
+    snapshots, _ = run(config, 200)
     assert snapshots[-1].values[0] == pytest.approx(1)
     assert max(abs(s.values[1]) for s in snapshots) < 1e-9
 
