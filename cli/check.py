@@ -16,6 +16,7 @@ from socrt.runtime.config.fields import format_duration
 from socrt.runtime.config.models import Config
 from socrt.runtime.law.graph import Derived, Explicit
 from socrt.runtime.law.plan import Plan, RegionPlan
+from socrt.runtime.text import printable
 from socrt.runtime.tuning.compiler import Compiled
 from socrt.runtime.tuning.review import LoopReview, RegionReview
 from socrt.simulators.binding import Binding
@@ -23,18 +24,27 @@ from socrt.simulators.binding import Binding
 WIDEST_MATRIX = 8
 
 
-def check(config: Config, as_json: bool) -> int:
+def check(config: Config, as_json: bool, online: bool = False) -> int:
     """Print the review, and return the exit status."""
     if config.plant.opcua:
-        from socrt.adapters.opcua.client import OpcUaPlant
+        from socrt.adapters.opcua.address import locate_all
 
-        OpcUaPlant(config)  # checks the form of the endpoint and the node ids, and opens nothing
+        locate_all(config)  # checks the form of the endpoint and the node ids, and reads no secret
     if config.plant.simulator:
         Binding(config)  # checks the names against the simulator, even if a model is stated
     compiled = review(config)
     plan = compiled.plan
+    data = _as_data(compiled)
+    found = None
+    if online:
+        from socrt.cli.online import HEADERS, survey
+
+        found = survey(config)
+        data["errors"] += found.errors
+        data["warnings"] += found.warnings
+        data |= {"ok": not data["errors"], "online": found.data()}
     if as_json:
-        print(json.dumps(_as_data(compiled), indent=2, allow_nan=False))
+        print(json.dumps(data, indent=2, allow_nan=False))
     else:
         console = Console(markup=False, highlight=False, emoji=False)
         console.print(
@@ -45,14 +55,19 @@ def check(config: Config, as_json: bool) -> int:
             _show_region(console, plan, region, compiled.regions[region.name])
         if len(plan.regions) > 1:
             _show_graph(console, plan)
+        if found and found.rows:
+            console.print("\nTags", style="bold")
+            console.print(_table(HEADERS, (row.cells() for row in found.rows)))
         console.print()
-    for problem in plan.warnings:
-        print(f"warning: {problem}", file=sys.stderr)
-    for problem in plan.refusals:
-        print(problem, file=sys.stderr)
-    if not as_json:
+    for problem in data["warnings"]:
+        print(printable(f"warning: {problem}"), file=sys.stderr)
+    for problem in data["errors"]:
+        print(printable(problem), file=sys.stderr)
+    if found and found.errors and not as_json:
+        print("Not fit to run: the server or its tags cannot be used.")
+    elif not as_json:
         print("Not fit to run: a tuning is unstable." if plan.refusals else "The config is good.")
-    return 1 if plan.refusals else 0
+    return 0 if data["ok"] else 1
 
 
 def _as_data(compiled: Compiled) -> dict[str, Any]:

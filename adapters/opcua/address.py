@@ -1,8 +1,8 @@
-"""Endpoints and node ids, as a config writes them."""
+"""Endpoints, node ids and browse paths, as a config writes them."""
 
 import re
 from base64 import b64decode
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -12,10 +12,13 @@ from asyncua import ua
 
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import Problem
-from socrt.runtime.plant import Channel
+from socrt.runtime.plant import Channel, Wiring
 
 _DEFAULT_PORT = 4840
 _NODE = re.compile(r"(?:ns=([0-9]{1,5});|nsu=([^;]+);)?([isgb])=([^\x00-\x1f]+)")
+_STEP = re.compile(r"/(?:ns=([0-9]{1,5});|nsu=([^;]+);)?((?:[^/&\x00-\x1f]|&[ -~])+)")
+# A prefix, since `[3]` at the end is part of many servers' own ids.
+_ELEMENT = re.compile(r"element=([0-9]{1,9});")
 
 
 @dataclass(frozen=True)
@@ -52,31 +55,61 @@ class Address:
 
     namespace: int | str
     identifier: int | str | UUID | bytes
+    path: tuple[tuple[int | str, str], ...] = ()
+    """The browse names that lead from that node to the tag, each with its namespace."""
+    element: int | None = None
+    """The place in an array, from 0."""
 
     @classmethod
     def parse(cls, text: str) -> "Address":
+        element = None
+        if prefix := _ELEMENT.match(text):
+            element, text = int(prefix[1]), text[prefix.end() :]
+        if text.startswith("/"):
+            return cls(0, ua.ObjectIds.ObjectsFolder, _path(text), element)
         # asyncua's parser skips parts that it does not know, so `NS=3;s=x` lands in namespace 0.
         match = _NODE.fullmatch(text)
         try:
             if match is None or int(match[1] or 0) >= 2**16:
                 raise ValueError(text)
             namespace = unquote(match[2]) if match[2] else int(match[1] or 0)
-            return cls(namespace, _identifier(match[3], match[4]))
+            return cls(namespace, _identifier(match[3], match[4]), (), element)
         except ValueError:
             raise ValueError(
-                f"{text!r} is not a node id; write ns=2;s=Name, ns=2;i=1001 or nsu=URI;s=Name"
+                f"{text!r} is not a node id; write ns=2;s=Name, ns=2;i=1001, nsu=URI;s=Name, "
+                "a browse path such as /nsu=URI;Folder/Name, or element=0; before any of these"
             ) from None
 
     def resolve(self, namespaces: Sequence[str]) -> ua.NodeId | None:
         """The node id on a server with this namespace array; None if it lacks the URI."""
-        if isinstance(self.namespace, int):
-            index = self.namespace
-        elif self.namespace in namespaces:
-            index = namespaces.index(self.namespace)
-        else:
+        if (index := namespace_index(self.namespace, namespaces)) is None:
             return None
         identifier: Any = self.identifier
         return ua.NodeId(identifier, ua.Int16(index))
+
+
+def namespace_index(namespace: int | str, namespaces: Sequence[str]) -> int | None:
+    if isinstance(namespace, int):
+        return namespace
+    return namespaces.index(namespace) if namespace in namespaces else None
+
+
+def _path(text: str) -> tuple[tuple[int | str, str], ...]:
+    """A name with no namespace has that of the name before it."""
+    steps, at = [], 0
+    namespace: int | str = 0
+    while at < len(text):
+        step = _STEP.match(text, at)
+        if step is None or int(step[1] or 0) >= 2**16 or step[3].startswith(("ns=", "nsu=")):
+            raise ValueError(
+                f"{text!r} is not a browse path; write /nsu=URI;Folder/Name, "
+                "with & before a / or & in a name"
+            )
+        if step[1] or step[2]:
+            namespace = unquote(step[2]) if step[2] else int(step[1])
+        steps.append((namespace, re.sub("&(.)", r"\1", step[3])))
+        at = step.end()
+    return tuple(steps)
 
 
 def _identifier(kind: str, text: str) -> int | str | UUID | bytes:
@@ -92,10 +125,11 @@ def _identifier(kind: str, text: str) -> int | str | UUID | bytes:
 
 
 def locate(
-    config: Config, channels: Iterable[Channel], *, distinct: Iterable[Channel]
+    config: Config, channels: Iterable[Channel], *, distinct: Iterable[Channel], plain: bool = True
 ) -> tuple[Endpoint, dict[Channel, Address]]:
     """Parse the endpoint and each channel's node. No two of `distinct` may share a node.
 
+    With `plain`, as for a server, browse paths and array elements are refused.
     Raises one InputError with every problem.
     """
     if config.plant.opcua is None:
@@ -112,7 +146,9 @@ def locate(
             problems.append(Problem(channel.key, "no tag is named; add one, such as ns=2;s=Name"))
             continue
         try:
-            addresses[channel] = Address.parse(channel.node)
+            addresses[channel] = address = Address.parse(channel.node)
+            if plain and (address.path or address.element is not None):
+                raise ValueError("the simulated PLC has no browse paths or arrays; write a node id")
         except ValueError as error:
             problems.append(Problem(channel.key, str(error)))
     problems += shared({each: addresses[each] for each in distinct if each in addresses})
@@ -121,9 +157,15 @@ def locate(
     return endpoint, addresses
 
 
-def shared(nodes: Mapping[Channel, Address | ua.NodeId]) -> list[Problem]:
+def locate_all(config: Config) -> tuple[Endpoint, dict[Channel, Address]]:
+    """As `locate`, for all that the client reads and writes."""
+    wiring = Wiring.of(config)
+    return locate(config, (*wiring.reads, *wiring.writes), distinct=wiring.writes, plain=False)
+
+
+def shared(nodes: Mapping[Channel, Hashable]) -> list[Problem]:
     """A problem for each channel whose node an earlier one has taken."""
-    owners: dict[Address | ua.NodeId, Channel] = {}
+    owners: dict[Hashable, Channel] = {}
     return [
         Problem(channel.key, f'"{owner.name}" has the same tag; give each its own')
         for channel, node in nodes.items()

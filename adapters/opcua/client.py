@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from socrt.adapters.opcua.address import locate
+from socrt.adapters.opcua.address import locate_all
 from socrt.adapters.opcua.cyclic import Cyclic
+from socrt.adapters.opcua.dialler import Dialler
 from socrt.adapters.opcua.rounding import raw_limits, to_raw
 from socrt.adapters.opcua.session import Session, Timing
-from socrt.adapters.opcua.tags import find_tags
+from socrt.adapters.opcua.tags import Tags, find_tags
 from socrt.runtime.arrays import Bools, Floats
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import PlantError
@@ -14,16 +15,16 @@ from socrt.runtime.plant import Reading, Wiring
 
 
 class OpcUaPlant:
-    """Implements `Plant`. The constructor checks the endpoint and node ids, and opens nothing."""
+    """Implements `Plant`. The constructor checks addresses and credentials, and opens nothing."""
 
     def __init__(self, config: Config, timing: Timing | None = None) -> None:
         wiring = Wiring.of(config)
         self.rewire(wiring)
         self._source = config.source
-        self._timing = timing or Timing(hello=max(Timing.hello, config.period))
-        self._endpoint, self._addresses = locate(
-            config, (*wiring.reads, *wiring.writes), distinct=wiring.writes
-        )
+        self._endpoint, self._addresses = locate_all(config)
+        assert config.plant.opcua is not None  # `locate_all` has refused a config without it.
+        timing = timing or Timing(hello=max(Timing.hello, config.period))
+        self._dialler = Dialler(config.plant.opcua, config.source, timing)
         self._session: Session | None = None
         self._cyclic: Cyclic | None = None
 
@@ -45,10 +46,8 @@ class OpcUaPlant:
     async def connect(self) -> None:
         """Open a new session. One PlantError lists every tag that cannot be used."""
         await self.close()
-        # A new asyncua client each time: a reused one is reported to hang.
-        self._session = session = Session(self._endpoint, self._timing)
+        self._session = session = await self._dialler.dial()
         try:
-            await session.open()
             tags = await find_tags(session, self._wiring, self._addresses)
             if tags.problems:
                 listing = self._source.error(tags.problems)
@@ -58,6 +57,14 @@ class OpcUaPlant:
             raise
         self._rounded.fill(np.nan)
         self._cyclic = Cyclic(session, tags, [c.kind == "flag" for c in self._wiring.reads])
+
+    async def survey(self) -> Tags:
+        """Find and read every tag in a session of its own, which writes nothing."""
+        session = await self._dialler.dial()
+        try:
+            return await find_tags(session, self._wiring, self._addresses)
+        finally:
+            await session.close()
 
     async def read(self) -> Reading:
         raw = await self._connected().read()

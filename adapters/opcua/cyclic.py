@@ -7,8 +7,8 @@ import numpy as np
 from asyncua import ua
 
 from socrt.adapters.opcua.rounding import Limits, fit
-from socrt.adapters.opcua.session import Session, attribute, content
-from socrt.adapters.opcua.tags import Tags, Target
+from socrt.adapters.opcua.session import Session, content
+from socrt.adapters.opcua.tags import Place, Tags, Target
 from socrt.runtime.arrays import Floats
 
 
@@ -17,15 +17,14 @@ class Cyclic:
 
     def __init__(self, session: Session, tags: Tags, flags: Sequence[bool]) -> None:
         self._session = session
-        self._reads = [attribute(node) for node in tags.reads]
-        self._decoders = [_flag if is_flag else _number for is_flag in flags]
+        self._reads = [place.value() for place in tags.reads]
+        self._places, self._flags = tags.reads, flags
         self._targets = tags.writes
 
     async def read(self) -> Floats:
         # Not `read_values`, which drops the status: a failed sensor would read as a number.
         results = await self._session.read(self._reads)
-        pairs = zip(self._decoders, results, strict=True)
-        return np.array([decode(content(result)) for decode, result in pairs], dtype=np.float64)
+        return np.array(list(map(decode, results, self._places, self._flags)), dtype=np.float64)
 
     async def write(self, values: Sequence[float], limits: Sequence[Limits]) -> Floats:
         """Write each value that its tag can hold. Return what the tags took, after rounding."""
@@ -45,20 +44,26 @@ class Cyclic:
         return taken
 
 
-def _number(value: object) -> float:
+def decode(result: ua.DataValue, place: Place, is_flag: bool) -> float:
+    """The number that was read, or NaN."""
+    value = content(result)
+    if place.element is not None:
+        value = value[0] if isinstance(value, list) and len(value) == 1 else None
+    if is_flag:
+        return float(value) if isinstance(value, int) and value in (0, 1) else math.nan
     if isinstance(value, bool) or not isinstance(value, float | int) or not math.isfinite(value):
         return math.nan
     return value
 
 
-def _flag(value: object) -> float:
-    return float(value) if isinstance(value, int) and value in (0, 1) else math.nan
-
-
 def _write_value(target: Target, number: float) -> ua.WriteValue:
+    place = target.place
     # The value alone: Siemens and Beckhoff servers answer BadWriteNotSupported to a timestamp or
     # a status. In the tag's own type: a REAL tag refuses a Double.
-    value = ua.DataValue(ua.Variant(number, target.kind), StatusCode=None)
+    variant = ua.Variant(number if place.element is None else [number], target.kind)
     return ua.WriteValue(
-        NodeId=target.node, AttributeId=ua.UInt32(ua.AttributeIds.Value), Value=value
+        NodeId=place.node,
+        AttributeId=ua.UInt32(ua.AttributeIds.Value),
+        IndexRange=place.index_range,
+        Value=ua.DataValue(variant, StatusCode=None),
     )

@@ -17,10 +17,24 @@ from asyncua import Client, ua
 from asyncua.ua.uaerrors import UaStatusCodeError
 
 from socrt.adapters.opcua.address import Endpoint
+from socrt.adapters.opcua.credentials import Credentials, User
+from socrt.adapters.opcua.security import choose, require_safe_login, secure
 from socrt.runtime.errors import PlantError
 
 _Item = TypeVar("_Item")
 _LAST_REQUEST_ID = 2**32 - 1024
+_WRONG_LOGIN = {"BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid"}
+_TRUST_CLIENT = "add socrt's certificate to the server's trusted clients, and check its clock"
+_REMEDIES = {
+    "BadSecurityChecksFailed": _TRUST_CLIENT,
+    "BadCertificateUntrusted": _TRUST_CLIENT,
+    "BadCertificateTimeInvalid": "check the server's clock",
+    "BadTooManySessions": "close another client, or allow more sessions in the PLC",
+}
+
+
+class LoginError(PlantError):
+    """The server refused the user or the password."""
 
 
 @dataclass(frozen=True)
@@ -58,18 +72,30 @@ class Session:
         self._client.name = self._client.description = "socrt"
         self._client.session_timeout = round(timing.session * 1000)
         self._client.secure_channel_timeout = round(timing.channel * 1000)
-        self._read_limit = self._write_limit = 0
+        self._read_limit = self._write_limit = self._translate_limit = 0
         self._last_request = monotonic()
+        self._has_session = False
         self._failure: str | None = None
         self._upkeep: list[asyncio.Task[None]] = []
 
-    async def open(self) -> None:
+    async def offers(self) -> list[ua.EndpointDescription]:
+        """The server's endpoints, which it shows to anyone. In place of `open`."""
         with self._attempt("connect to"):
-            await self._client.connect_socket()
-            await self._greet()
-            await self._client.open_secure_channel()
+            await self._open_channel()
+            return await self._client.get_endpoints() or []
+
+    async def open(self, credentials: Credentials | None = None) -> None:
+        credentials = credentials or Credentials()
+        offers = await discover(self.endpoint, self._timing) if credentials.keys else []
+        with self._attempt("connect to"):
+            if credentials.keys:
+                secure(self._client, credentials.keys, offers, self.endpoint)
+            await self._open_channel()
+            if not credentials.keys:
+                choose(await self._client.get_endpoints() or [], "none")
+            self._has_session = True
             await self._client.create_session()
-            await self._client.activate_session()
+            await self._log_in(credentials.user)
         self._upkeep = [
             asyncio.create_task(self._supervise(job), name=f"opcua{job.__name__}")
             for job in (self._keep_alive, self._renew_channel)
@@ -80,6 +106,9 @@ class Session:
         )
         self._write_limit = await self._limit(
             ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite
+        )
+        self._translate_limit = await self._limit(
+            ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerTranslateBrowsePathsToNodeIds
         )
         namespaces = await self._server_value(ids.Server_NamespaceArray)
         self.namespaces = namespaces if isinstance(namespaces, list) else []
@@ -106,6 +135,14 @@ class Session:
                 results += _one_each(batch, await self._client.uaclient.write(request))
         return results
 
+    async def translate(self, paths: Sequence[ua.BrowsePath]) -> list[ua.BrowsePathResult]:
+        results: list[ua.BrowsePathResult] = []
+        for batch in _batches(paths, self._translate_limit):
+            with self._attempt("browse"):
+                found = await self._client.uaclient.translate_browsepaths_to_nodeids(batch)
+                results += _one_each(batch, found)
+        return results
+
     async def close(self) -> None:
         """Give the session back if the server answers in time, and close the socket anyway."""
         self._failure = self._failure or f"the session with {self.endpoint} is closed"
@@ -116,7 +153,8 @@ class Session:
             with suppress(Exception):
                 async with asyncio.timeout(self._timing.close):
                     if protocol is not None and not protocol.is_closed:
-                        await self._client.close_session()
+                        if self._has_session:
+                            await self._client.close_session()
                         await self._client.close_secure_channel()
         finally:
             # asyncua's own disconnect leaves a dead link's socket open. `abort` also drops what
@@ -125,6 +163,26 @@ class Session:
                 protocol.transport.abort()
         await asyncio.gather(*self._upkeep, return_exceptions=True)
         await asyncio.sleep(0)  # The event loop closes an aborted socket on its next turn.
+
+    async def _open_channel(self) -> None:
+        await self._client.connect_socket()
+        await self._greet()
+        await self._client.open_secure_channel()
+
+    async def _log_in(self, user: User | None) -> None:
+        require_safe_login(self._client, user)
+        if user is None:
+            await self._client.activate_session()
+            return
+        try:
+            await self._client.activate_session(user.settings.user, user.password)
+        except UaStatusCodeError as error:
+            if (status := ua.StatusCode(error.code).name) not in _WRONG_LOGIN:
+                raise
+            raise LoginError(
+                f'the server refused the user "{user.settings.user}" or the password ({status}); '
+                "check both, and that the account is not locked"
+            ) from None
 
     @contextmanager
     def _attempt(self, action: str) -> Iterator[None]:
@@ -144,7 +202,8 @@ class Session:
             raise
         except Exception as error:  # asyncua has no one root: a garbled reply raises anything.
             self._failure = self._failure or f"cannot {action} {self.endpoint}: {explain(error)}"
-            raise PlantError(self._failure) from error
+            kind = LoginError if isinstance(error, LoginError) else PlantError
+            raise kind(self._failure) from error
 
     async def _greet(self) -> None:
         # A port forwarder with no server behind it accepts and hangs up. asyncua would not notice,
@@ -195,6 +254,15 @@ class Session:
             self._client.uaclient.revolve_security_token()
 
 
+async def discover(endpoint: Endpoint, timing: Timing) -> list[ua.EndpointDescription]:
+    """Ask for the server's endpoints on a connection of their own, with no credentials."""
+    session = Session(endpoint, timing)
+    try:
+        return await session.offers()
+    finally:
+        await session.close()
+
+
 def _batches(items: Sequence[_Item], limit: int) -> Iterator[list[_Item]]:
     # asyncua ignores the server's limits; CODESYS takes 100 nodes a call, an S7-1500 takes 1,000.
     size = limit or len(items) or 1
@@ -213,7 +281,8 @@ def explain(error: Exception) -> str:
         return "no answer in time"
     if isinstance(error, UaStatusCodeError):
         status = ua.StatusCode(error.code)
-        return f"{status.name} ({status.doc.rstrip('.')})"
+        cause = f"{status.name} ({status.doc.rstrip('.')})"
+        return f"{cause}; {_REMEDIES[status.name]}" if status.name in _REMEDIES else cause
     if isinstance(error, OSError) and error.errno and error.errno > 0:
         return os.strerror(error.errno)
     return str(error) or type(error).__name__

@@ -59,7 +59,7 @@ def test_the_constructor_names_the_line_of_every_bad_address(tmp_path):
         """format: 1
 name: tank
 period: 1 s
-plant: {opcua: {endpoint: "opc.tcp://me:hunter2@127.0.0.1", security: none}}
+plant: {opcua: {endpoint: "opc.tcp://127.0.0.1:port", security: none}}
 measurements:
   a: {nominal: 0, node: "T201"}
   b: {nominal: 0, node: "ns=2;s=b"}
@@ -75,4 +75,25 @@ regions: {only: {controlled: {a: {setpoint: 0}, b: {setpoint: 0}}}}
         OpcUaPlant(config)
     assert [problem.line for problem in raised.value.problems] == [4, 6, 10]
     assert '"u" has the same tag' in str(raised.value)
-    assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "path", "element"),
+    [
+        ("/nsu=http://a/b;PLC/DB 1/x", [("http://a/b", n) for n in ("PLC", "DB 1", "x")], None),
+        ("element=12;/Server/ns=3;kg&/h &&c", [(0, "Server"), (3, "kg/h &c")], 12),
+        ('ns=3;s="DB"."x"[3]', [], None),
+        ("element=0;ns=3;s=x", [], 0),
+    ],
+)
+def test_browse_paths_and_elements_are_read(text, path, element):
+    address = Address.parse(text)
+    assert (list(address.path), address.element) == (path, element)
+
+
+@pytest.mark.parametrize(
+    "text", ["/", "/a//b", "/a/", "/ns=65536;a", "/nsu=urn:a", "/ns=2;", "/a&"]
+)
+def test_a_malformed_browse_path_is_refused(text):
+    with pytest.raises(ValueError, match="is not a browse path"):
+        Address.parse(text)

@@ -1,8 +1,9 @@
 // A small PLC on node-opcua that is as strict as a Siemens or Beckhoff server.
 //
-//   node plc.js '{"folder": DIR, "port": 0}'
+//   node plc.js '{"folder": DIR, "port": 0, "secure": false}'
 //
 // `folder` takes the certificates and writes.jsonl, the log of every write that arrives.
+// A `secure` server takes only signed channels, from clients in pki/trusted/certs, with a user.
 // Each line on standard input is a JSON command, answered by one line that starts with "@ ".
 // The server stops when standard input closes.
 "use strict";
@@ -11,7 +12,7 @@ const path = require("node:path");
 const readline = require("node:readline");
 const ua = require("node-opcua");
 
-const { folder, port = 0 } = JSON.parse(process.argv[2]);
+const { folder, port = 0, secure = false } = JSON.parse(process.argv[2]);
 const log = fs.openSync(path.join(folder, "writes.jsonl"), "a");
 const answer = (message) => console.log(`@ ${JSON.stringify(message)}`);
 
@@ -29,12 +30,18 @@ const TAGS = {
   label: { type: "String", value: "tank" },
   running: { type: "Boolean", value: true },
   profile: { type: "Float", value: [1, 2, 3] },
+  outputs: { type: "Int16", value: [5, 6, 7], writable: true },
+  bits: { type: "Boolean", value: [false, true] },
+  beat: { type: "Int32", value: 0, writable: true },
+  applied: { type: "Int16", value: 0 },
 };
 let tags;
+let logins;
 let advanced = performance.now();
 
 function reset() {
   tags = structuredClone(TAGS);
+  logins = [];
   fs.ftruncateSync(log);
 }
 
@@ -76,15 +83,20 @@ function addTag(namespace, parent, name) {
       },
     },
   });
+  const readValue = variable.readValue.bind(variable);
+  variable.readValue = (context, range, encoding) =>
+    readValue(context, tags[name].ignoreRange ? undefined : range, encoding);
   // Taken over here, before node-opcua fills in timestamps or converts the type.
-  variable.writeAttribute = (_context, { value: data }, done) => {
+  variable.writeAttribute = (_context, { value: data, indexRange }, done) => {
     const status = verdict(tags[name], data);
     const { value, dataType } = data.value;
+    const element = indexRange?.isDefined() && !tags[name].ignoreRange ? indexRange.value : null;
     const entry = { tag: name, value: String(value), type: ua.DataType[dataType], status };
     fs.writeSync(log, `${JSON.stringify({ time: performance.now() / 1000, ...entry })}\n`);
     if (status === "Good") {
       advance();
-      tags[name].value = value;
+      if (element === null) tags[name].value = value;
+      else tags[name].value[element] = value[0];
     }
     return done ? done(null, ua.StatusCodes[status]) : Promise.resolve(ua.StatusCodes[status]);
   };
@@ -93,17 +105,25 @@ function addTag(namespace, parent, name) {
 async function main() {
   reset();
   const certificates = (name) => new ua.OPCUACertificateManager({ rootFolder: path.join(folder, name) });
+  const policies = ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"];
   const server = new ua.OPCUAServer({
     host: "127.0.0.1",
     hostname: "127.0.0.1",
     port,
-    securityModes: [ua.MessageSecurityMode.None],
-    securityPolicies: [ua.SecurityPolicy.None],
+    securityModes: (secure ? ["Sign", "SignAndEncrypt"] : ["None"]).map((m) => ua.MessageSecurityMode[m]),
+    securityPolicies: (secure ? policies : ["None"]).map((name) => ua.SecurityPolicy[name]),
+    allowAnonymous: !secure,
+    userManager: {
+      isValidUser(user, password) {
+        logins.push(user);
+        return user === "operator" && password === "correct hörse";
+      },
+    },
     serverCertificateManager: certificates("pki"),
     userCertificateManager: certificates("users"),
     serverCapabilities: {
       maxSessions: 3,
-      operationLimits: { maxNodesPerRead: 4, maxNodesPerWrite: 2 },
+      operationLimits: { maxNodesPerRead: 4, maxNodesPerWrite: 2, maxNodesPerTranslateBrowsePathsToNodeIds: 2 },
     },
   });
   await server.initialize();
@@ -120,7 +140,11 @@ async function main() {
     if (command.reset) reset();
     if (command.tag) Object.assign(tags[command.tag], command.set);
     if (command.set?.value !== undefined) tags[command.tag].value = Number(command.set.value);
+    if (command.trust) {
+      await server.serverCertificateManager.trustCertificate(fs.readFileSync(command.trust));
+    }
     answer({
+      logins,
       values: Object.fromEntries(Object.entries(tags).map(([name, tag]) => [name, tag.value])),
       sessions: server.engine.getSessions().map((session) => session.sessionTimeout / 1000),
     });

@@ -9,6 +9,7 @@ from pathlib import Path
 
 PEERS = Path(__file__).parent.parent / "peers"
 NAMESPACE = "urn:example:peer"
+USER, PASSWORD = "operator", "correct hörse"
 
 
 def node_id(tag):
@@ -66,6 +67,14 @@ class Peer:
         """The time-out of each open session, in seconds."""
         return self._ask()["sessions"]
 
+    def trust(self, certificate):
+        """Accept the client whose certificate is in this DER file."""
+        self._ask(trust=str(certificate))
+
+    def logins(self):
+        """The user of each attempt to log in."""
+        return self._ask()["logins"]
+
     def writes(self):
         """Every write that arrived, as {time, tag, value, type, status}."""
         lines = (self._folder / "writes.jsonl").read_text().splitlines()
@@ -85,10 +94,10 @@ class Peer:
 
 
 @contextmanager
-def running_peer(folder, *, port=0):
+def running_peer(folder, *, port=0, secure=False):
     """A started Peer, which keeps its files in `folder`."""
     install()
-    options = json.dumps({"folder": str(folder), "port": port})
+    options = json.dumps({"folder": str(folder), "port": port, "secure": secure})
     with subprocess.Popen(
         [_program("node"), str(PEERS / "plc.js"), options],
         stdin=subprocess.PIPE,

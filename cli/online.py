@@ -1,0 +1,75 @@
+"""`socrt check --online`: find and read every tag, and write none."""
+
+import asyncio
+import logging
+from dataclasses import asdict, dataclass
+from math import isfinite
+from typing import Any
+
+from socrt.adapters.opcua.client import OpcUaPlant
+from socrt.adapters.opcua.cyclic import decode
+from socrt.adapters.opcua.tags import Found
+from socrt.runtime.config.models import Config
+from socrt.runtime.errors import PlantError
+from socrt.runtime.plant import Channel
+from socrt.runtime.text import printable
+
+HEADERS = ("tag", "type", "in the tag", "value", "status")
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    key: str
+    node: str | None
+    type: str | None
+    raw: float | None
+    value: float | None
+    status: str
+    usable: bool
+
+    def cells(self) -> list[str]:
+        numbers = ("" if x is None else f"{x:.8g}" for x in (self.raw, self.value))
+        status = self.status if self.usable else "UNUSABLE"
+        return [printable(self.name), self.type or "", *numbers, status]
+
+
+@dataclass(frozen=True)
+class Survey:
+    rows: list[Row]
+    errors: list[str]
+    warnings: list[str]
+
+    def data(self) -> dict[str, Any]:
+        return {"ok": not self.errors, "tags": [asdict(row) for row in self.rows]}
+
+
+def survey(config: Config) -> Survey:
+    plant = OpcUaPlant(config)
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # The adapter reports each fault.
+    try:
+        tags = asyncio.run(plant.survey())
+    except PlantError as error:
+        return Survey([], str(error).splitlines(), [])
+    faulty = {problem.key for problem in tags.problems}
+    rows = [_row(each, found, each.key not in faulty) for each, found in tags.found.items()]
+    warnings = [
+        f"{row.key}: no good value now ({row.status}); socrt will not control on it"
+        for row in rows
+        if row.usable and row.value is None
+    ]
+    errors = [str(problem) for problem in config.source.error(tags.problems).problems]
+    return Survey(rows, errors, warnings)
+
+
+def _row(channel: Channel, found: Found | None, usable: bool) -> Row:
+    name = f"{channel.name} read-back" if channel.key[-1] == "readback" else channel.name
+    key = ".".join(map(str, channel.key))
+    if found is None:
+        return Row(name, key, channel.node, None, None, None, "BadNotFound", usable)
+    raw = decode(found.value, found.place, channel.kind == "flag")
+    value = raw * channel.scale[0] + channel.scale[1]
+    held, scaled = (raw, value) if isfinite(value) else (None, None)
+    kind = None if found.kind is None else found.kind.name
+    status = found.value.StatusCode.name if found.value.StatusCode else "Good"
+    return Row(name, key, channel.node, kind, held, scaled, status, usable)
