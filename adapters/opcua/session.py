@@ -167,7 +167,13 @@ class Session:
     async def _open_channel(self) -> None:
         await self._client.connect_socket()
         await self._greet()
-        await self._client.open_secure_channel()
+        try:
+            await self._client.open_secure_channel()
+        except AssertionError:
+            # This is all that asyncua makes of a ServiceFault here; it drops the status.
+            is_secure = self._client.security_policy.Mode != ua.MessageSecurityMode.None_
+            remedy = _TRUST_CLIENT if is_secure else "check its security settings"
+            raise PlantError(f"the server refused the channel; {remedy}") from None
 
     async def _log_in(self, user: User | None) -> None:
         require_safe_login(self._client, user)
