@@ -103,8 +103,11 @@ def _content(path: Path) -> bytes:
     with path.open("rb") as file:
         content = file.read(_LARGEST_FILE + 1)
     if len(content) > _LARGEST_FILE:
-        raise ValueError(f"{path.name} is larger than 64 KiB")
-    return content
+        raise ValueError("a file is larger than 64 KiB")
+    # Windows saves text with a byte order mark, and PowerShell as UTF-16. No DER starts so.
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace").encode()
+    return content.removeprefix(codecs.BOM_UTF8)
 
 
 def _certificate(path: Path) -> x509.Certificate:
@@ -149,11 +152,10 @@ def _private_key(path: Path) -> RSAPrivateKey:
 
 
 def _line(path: Path) -> str:
-    """A password, less the byte order mark and the line end that an editor adds."""
+    """A password, less the line end that an editor adds."""
     content = _content(path)
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if is_wide else "utf-8-sig").strip("\r\n")
+        text = content.decode().strip("\r\n")
     except UnicodeDecodeError:
         raise ValueError("the file is not UTF-8 text") from None
     if not text or "\n" in text:

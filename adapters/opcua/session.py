@@ -20,6 +20,7 @@ from socrt.adapters.opcua.address import Endpoint
 from socrt.adapters.opcua.credentials import Credentials, User
 from socrt.adapters.opcua.security import choose, require_safe_login, secure
 from socrt.runtime.errors import PlantError
+from socrt.runtime.service.tasks import deadline
 
 _Item = TypeVar("_Item")
 _LAST_REQUEST_ID = 2**32 - 1024
@@ -151,7 +152,7 @@ class Session:
             task.cancel()
         try:
             with suppress(Exception):
-                async with asyncio.timeout(self._timing.close):
+                async with deadline(self._timing.close):
                     if protocol is not None and not protocol.is_closed:
                         if self._has_session:
                             await self._client.close_session()
@@ -217,7 +218,7 @@ class Session:
         protocol = self._client.uaclient.protocol
         if protocol is None or protocol.is_closed:
             raise ConnectionError("connection lost")
-        async with asyncio.timeout(self._timing.hello):
+        async with deadline(self._timing.hello):
             await self._client.send_hello()
 
     def _wrap_request_ids(self) -> None:

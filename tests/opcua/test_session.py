@@ -5,6 +5,7 @@ import asyncio
 import numpy as np
 import pytest
 
+from socrt.adapters.opcua import dialler
 from socrt.adapters.opcua.address import Endpoint
 from socrt.adapters.opcua.session import Session, Timing
 from socrt.runtime.errors import PlantError
@@ -97,15 +98,19 @@ async def test_close_on_a_dead_link_ends_and_closes_the_socket(connect, proxy):
     assert connection.fileno() == -1
 
 
-async def test_a_cancelled_connect_leaves_no_socket(connect, proxy):
+async def test_a_cancelled_connect_leaves_no_socket(connect, proxy, monkeypatch):
     plant = await connect()
     await plant.close()
     proxy.sent.clear()
     proxy.flowing.clear()
+    sessions = []
+    monkeypatch.setattr(
+        dialler, "Session", lambda *given: sessions.append(Session(*given)) or sessions[-1]
+    )
     connecting = asyncio.create_task(plant.connect())
     while not proxy.sent:  # noqa: ASYNC110
         await asyncio.sleep(0.01)
-    connection = protocol(plant).transport.get_extra_info("socket")
+    connection = sessions[0]._client.uaclient.protocol.transport.get_extra_info("socket")
     connecting.cancel()
     with pytest.raises(asyncio.CancelledError):
         await connecting
