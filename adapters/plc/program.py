@@ -6,8 +6,9 @@ import numpy as np
 
 from socrt.adapters.plc.ownership import Ownership
 from socrt.runtime.arrays import Floats
-from socrt.runtime.config.models import Config
+from socrt.runtime.config.models import Config, Input
 from socrt.runtime.plant import Channel, Wiring
+from socrt.runtime.supervision.manual import SAFE_SCANS
 from socrt.simulators.simulation import Simulation
 
 
@@ -26,7 +27,7 @@ class Program:
         self._low, self._high = np.array(limits, dtype=float).reshape(-1, 2).T
         to_safe = config.faults.on_fault == "safe"
         self._safe = np.array([each.safe if to_safe else None for each in inputs], dtype=float)
-        self._rate = np.array([each.rate for each in inputs], dtype=float)
+        self._rate = np.array([_safe_rate(each, config.period) for each in inputs])
         self._has_readback = np.array([each.readback is not None for each in inputs])
         self._commands = np.full(len(inputs), np.nan)
         """The remote values in force. NaN where the tag tracks the applied value."""
@@ -93,8 +94,15 @@ class Program:
 
     def _ramp_to_safe(self, dt: float) -> None:
         applied, reach = self._simulation.inputs(), self._rate * dt
-        self._apply(np.fmin(np.fmax(self._safe, applied - reach), applied + reach), self._safe)
+        self._apply(np.clip(self._safe, applied - reach, applied + reach), self._safe)
 
     def _apply(self, values: Floats, wanted: Floats) -> None:
         if (mask := ~np.isnan(wanted)).any():
             self._simulation.apply(values, mask)
+
+
+def _safe_rate(entry: Input, period: float) -> float:
+    low, high = entry.limits
+    size = max(abs(entry.nominal or 0), abs(entry.safe or 0)) or 1.0
+    span = size if low is None or high is None else high - low
+    return entry.rate or span / (SAFE_SCANS * period)

@@ -178,6 +178,8 @@ class PlcServer:
             before, owner = self._simulation.inputs().tolist(), self._program.owner
             taken = self._program.write(moves, None if beat is None else int(beat), monotonic())
             after = self._simulation.inputs().tolist()
+            if beat and self._program.ownership and self._program.ownership.echo == beat:
+                taken.add(at_beat)
             self._requests += 1
             for item, (answer, i, value) in zip(items, verdicts, strict=True):
                 tag, raw = self._tags.get(item.NodeId), item.Value.Value

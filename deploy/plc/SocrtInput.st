@@ -1,0 +1,48 @@
+(* Passes socrt's value for one input on to the plant. Call it once in each cycle, after
+   SocrtOwner, whose outputs it takes. *)
+FUNCTION_BLOCK SocrtInput
+VAR_INPUT
+    Remote : BOOL;
+    Vouched : BOOL;
+    Foreign : BOOL;
+    ToSafe : BOOL;      (* Shed AND Permit for on_fault: safe; FALSE for hold *)
+    InLocal : BOOL;     (* the operator has this input *)
+    Low : REAL;
+    High : REAL;
+    SafeValue : REAL;
+    SafeRate : REAL;    (* units a second, above 0 *)
+    CycleTime : REAL;   (* seconds since the last call *)
+END_VAR
+VAR_IN_OUT
+    Command : REAL;     (* the tag that socrt writes: node *)
+    Applied : REAL;     (* the value that the plant gets: readback *)
+END_VAR
+VAR
+    Reach : REAL;
+END_VAR
+
+IF Remote AND Vouched AND (NOT InLocal) THEN
+    (* A NaN fails all three tests, and moves nothing. *)
+    IF Command > High THEN
+        Applied := High;
+    ELSIF Command >= Low THEN
+        Applied := Command;
+    ELSIF Command < Low THEN
+        Applied := Low;
+    END_IF;
+ELSIF ToSafe AND (NOT InLocal) THEN
+    Reach := SafeRate * CycleTime;
+    IF SafeValue > (Applied + Reach) THEN
+        Applied := Applied + Reach;
+    ELSIF SafeValue < (Applied - Reach) THEN
+        Applied := Applied - Reach;
+    ELSE
+        Applied := SafeValue;
+    END_IF;
+END_IF;
+
+(* Tracking makes the return bumpless, and wipes out what another runtime wrote. *)
+IF (NOT Remote) OR InLocal OR Foreign THEN
+    Command := Applied;
+END_IF;
+END_FUNCTION_BLOCK
