@@ -9,6 +9,7 @@ from socrt.runtime.arrays import Bools, Floats
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.errors import PlantError
 from socrt.runtime.plant import Plant, Reading
+from socrt.runtime.service.tasks import deadline
 
 CONNECT_TIMEOUT = 30.0
 """Long enough to resolve thousands of tags on a slow PLC."""
@@ -58,7 +59,7 @@ class Link:
 
     async def _connect(self) -> None:
         try:
-            async with asyncio.timeout(CONNECT_TIMEOUT):
+            async with deadline(CONNECT_TIMEOUT):
                 await self._plant.connect()
         except TimeoutError:
             self._fault = f"no connection within {format_duration(CONNECT_TIMEOUT)}"
@@ -74,7 +75,7 @@ class Link:
 
     async def _guard(self, call: Awaitable[T], what: str) -> T:
         try:
-            async with asyncio.timeout(self.timeout):
+            async with deadline(self.timeout):
                 return await call
         except TimeoutError:
             self._fault = f"the plant did not answer a {what} in {format_duration(self.timeout)}"

@@ -2,8 +2,8 @@
 
 import asyncio
 import signal
-from collections.abc import Coroutine, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
 
@@ -11,7 +11,7 @@ async def until_first(*jobs: Coroutine[Any, Any, object]) -> None:
     """Run the jobs until one ends. Then cancel the rest, and raise any failure."""
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
         for task in tasks:
             task.cancel()
@@ -19,6 +19,22 @@ async def until_first(*jobs: Coroutine[Any, Any, object]) -> None:
     for outcome in outcomes:
         if isinstance(outcome, Exception):
             raise outcome
+    if any(task.cancelled() for task in ended):
+        raise RuntimeError("a task was cancelled, although nothing asked it to stop")
+
+
+@asynccontextmanager
+async def deadline(seconds: float) -> AsyncIterator[None]:
+    """`asyncio.timeout`, made safe for an answer that comes just as the time runs out.
+
+    asyncua then raises a subclass of CancelledError. Python 3.11 does not turn that into a
+    TimeoutError, so it would end the calling task.
+    """
+    async with asyncio.timeout(seconds):
+        try:
+            yield
+        except asyncio.CancelledError as error:
+            raise asyncio.CancelledError from error
 
 
 async def wait_for_stop(stop: asyncio.Event, duration: float | None) -> None:
