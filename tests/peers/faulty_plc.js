@@ -43,12 +43,15 @@ function advance() {
   tags.permit = trouble.permit ?? true;
 }
 
+// Whether the beat is the owner's, and so vouches for the inputs that came with it.
 function heartbeat(beat) {
   const owner = Math.floor(tags.echo / COUNTS);
   tags.beat = beat;
-  if (beat === tags.echo || (owner && beat && Math.floor(beat / COUNTS) !== owner)) return;
-  tags.echo = beat;
+  if (owner && beat && Math.floor(beat / COUNTS) !== owner) return false;
+  if (beat === tags.echo) return false;
   lastBeat = now();
+  tags.echo = beat;
+  return owner !== 0; // Values that come with a claim are a late write from before a shed.
 }
 
 function reading(tag) {
@@ -60,18 +63,18 @@ function reading(tag) {
   return { value, status: STATUS[how] || "Good" };
 }
 
-function take(tag, { dataType, value }) {
+function verdict(tag, { dataType }) {
   if (!writable.has(tag)) return "BadNotWritable";
   if (dataType !== ua.DataType[typeOf(tag)]) return "BadTypeMismatch";
-  if (trouble.refuse === tag) return "BadUserAccessDenied";
-  if (tag === "beat") {
-    heartbeat(value);
-    scans += 1;
-  } else {
-    tags[tag] = value;
-    if (tags.permit && tags.echo) tags[loops.find(({ u }) => u === tag).applied] = value;
-  }
-  return "Good";
+  return trouble.refuse === tag ? "BadUserAccessDenied" : "Good";
+}
+
+// An input that is not taken goes on showing the applied value.
+function take(accepted) {
+  const vouched = accepted.beat && heartbeat(accepted.beat.value);
+  if (accepted.beat) scans += 1;
+  if (!(vouched && tags.permit && tags.echo)) return;
+  for (const { u, applied } of loops) if (accepted[u]) tags[u] = tags[applied] = accepted[u].value;
 }
 
 // Whole requests are taken over, so that the log shows what each session saw and sent.
@@ -109,7 +112,8 @@ function serve(engine, namespace) {
       await sleep(1000 * late);
     }
     advance();
-    const status = Object.fromEntries(sent.map(([tag, data]) => [tag, take(tag, data)]));
+    const status = Object.fromEntries(sent.map(([tag, data]) => [tag, verdict(tag, data)]));
+    take(Object.fromEntries(sent.filter(([tag]) => status[tag] === "Good")));
     record("applied", caller, { values, status, late });
     return sent.map(([tag]) => ua.StatusCodes[status[tag]]);
   };

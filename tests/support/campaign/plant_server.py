@@ -79,8 +79,6 @@ class Tap:
         return results
 
     def _spoilt(self, tag, data):
-        if tag == "permit" and not self.trouble.get("permit", True):
-            return ua.DataValue(ua.Variant(False))
         how = self.trouble.get("spoil", {}).get(tag)
         if how is None:
             return data
@@ -145,7 +143,12 @@ async def main(options, log):
         tap.record("start")
         print("@", json.dumps({"namespace": tap.namespace}), flush=True)
         while line := await asyncio.to_thread(sys.stdin.readline):
+            was_permitted = tap.trouble.get("permit", True)
             tap.trouble, tap.frozen = json.loads(line)["trouble"], {}
+            if not tap.trouble.get("permit", True):
+                await server.start_fault("permit", "off")
+            elif not was_permitted:
+                await server.end_fault("permit")
             print("@ {}", flush=True)
         running.cancel()
 
