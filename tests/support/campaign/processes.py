@@ -105,4 +105,4 @@ class Runtime(Child):
     async def start(self):
         launcher = [sys.executable, "-m", "support.campaign.launcher", *self._launch_options]
         options = ["--mode", "auto", "--listen", f"127.0.0.1:{self.port}"]
-        await self.spawn(*launcher, "run", self._config, *options)
+        await self.spawn(*launcher, "run", self._config, *options, "--state-dir", self.state)
