@@ -8,14 +8,16 @@ from socrt.adapters.opcua.client import OpcUaPlant
 from socrt.adapters.plc.server import PlcServer
 from socrt.cli.demo_view import DemoView
 from socrt.cli.examples import examples, open_config
+from socrt.cli.prepare import prepare
 from socrt.cli.run import supervise
+from socrt.runtime.api.tokens import find_token
 from socrt.runtime.config.models import Config
 from socrt.runtime.config.opcua import OpcUa
 from socrt.runtime.errors import SocrtError
 from socrt.runtime.plant import Reading
 from socrt.runtime.service import logs
 from socrt.runtime.service.loop import Scan, ScanLoop
-from socrt.runtime.service.serve import serve
+from socrt.runtime.service.serve import Setup, serve
 from socrt.runtime.service.tasks import stop_on_signals
 from socrt.runtime.service.web import listen, url
 from socrt.runtime.supervision.modes import Mode
@@ -60,7 +62,7 @@ def demo(name: str, *, stay: bool, address: str, or_any_port: bool) -> None:
         listener = listen("127.0.0.1:0")
     with listener:
         print(printable(f"Tuning {config.name} from its model..."), flush=True)
-        supervisor = supervise(config, Mode.AUTO)
+        supervisor = supervise(prepare(config), Mode.AUTO, logs.report)
         asyncio.run(_show(config, supervisor, simulation, scenario.duration, listener, stay))
     if name in examples():
         print(f"Make it your own: socrt init {name}")
@@ -75,6 +77,7 @@ async def _show(
     stay: bool,
 ) -> None:
     speed = max(1.0, duration / RUNNING_TIME)
+    setup = Setup(token=find_token(None, None))
     view = DemoView(config, simulation, duration)
     with stop_on_signals() as stop:
 
@@ -90,7 +93,7 @@ async def _show(
             loop.observe(view.observe)
             loop.observe(end_with_the_scenario)
             with view.showing():
-                await serve(config, loop, listener, stop, None if stay else TIME_LIMIT)
+                await serve(loop, listener, stop, setup, None if stay else TIME_LIMIT)
     if loop.latest is not None and loop.latest.fault:
         raise SocrtError(f"the demo lost its PLC: {loop.latest.fault}")
     print(f"\n{view.summary()}")

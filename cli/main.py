@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from socrt.cli.ctl import TargetMode, TokenFile, ctl
 from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.text import printable
 
@@ -24,12 +25,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-class StartMode(StrEnum):
-    SHADOW = "shadow"
-    MANUAL = "manual"
-    AUTO = "auto"
 
 
 class LogFormat(StrEnum):
@@ -168,24 +163,44 @@ def simulate(
 def run(
     config: ConfigName,
     mode: Annotated[
-        StartMode | None, typer.Option(help="Default: shadow on OPC UA, auto on a simulator.")
+        TargetMode | None,
+        typer.Option(help="Default: as stored; else shadow on OPC UA, auto on a simulator."),
     ] = None,
     listen: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where to serve metrics and health.")
+        str, typer.Option(metavar="HOST:PORT", help="Where to serve the API and metrics.")
     ] = DEFAULT_LISTEN,
+    state_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the state and the audit log here.")
+    ] = None,
+    token_file: TokenFile = None,
     duration: WallTime = None,
     speed: Speed = 1.0,
     scenario: ScenarioFile = None,
     log_format: Logs = LogFormat.AUTO,
 ) -> None:
-    """Control the plant. On OPC UA nothing moves without --mode auto."""
-    from socrt.cli.process import begin_service
+    """Control the plant. On OPC UA nothing moves until it is told auto."""
+    from socrt.cli.compilation import Compilation
+    from socrt.cli.process import begin_service, exit_on_signals, ignore_hangups
 
-    begin_service(log_format)
+    exit_on_signals()
+    ignore_hangups()
+    # The child compiles while this process imports.
+    with Compilation(config) as compilation:
+        begin_service(log_format)
 
-    from socrt.cli.run import run
+        from socrt.cli.run import run
 
-    run(config, mode=mode, address=listen, duration=duration, speed=speed, scenario=scenario)
+        run(
+            config,
+            compilation,
+            mode=mode,
+            address=listen,
+            duration=duration,
+            speed=speed,
+            scenario=scenario,
+            state_dir=state_dir,
+            token_file=token_file,
+        )
 
 
 @app.command()
@@ -215,6 +230,7 @@ certificate = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
 )
+app.add_typer(ctl, name="ctl")
 app.add_typer(certificate, name="certificate")
 
 

@@ -10,6 +10,12 @@ def exit_on_signals() -> None:
         signal.signal(number, lambda *_: sys.exit(0))
 
 
+def ignore_hangups() -> None:
+    """SIGHUP asks for a reload. Until there is something to reload, it must not end the process."""
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+
 def begin_service(log_format: str) -> None:
     exit_on_signals()
 

@@ -3,51 +3,78 @@
 import asyncio
 import secrets
 import socket
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
-from socrt.cli.examples import open_config
-from socrt.cli.prepare import prepare
+from socrt.cli.compilation import Compilation, compile_anew
+from socrt.runtime.api.tokens import find_token
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.law.frame import Event
+from socrt.runtime.law.plan import Plan
 from socrt.runtime.plant import Plant, Wiring
-from socrt.runtime.service.logs import report
+from socrt.runtime.service import logs
+from socrt.runtime.service.history import History
 from socrt.runtime.service.loop import ScanLoop
-from socrt.runtime.service.serve import serve
+from socrt.runtime.service.serve import Setup, serve
 from socrt.runtime.service.tasks import stop_on_signals
 from socrt.runtime.service.web import listen
+from socrt.runtime.state.directory import claim
+from socrt.runtime.state.stored import recall
 from socrt.runtime.supervision.heartbeat import WRITERS
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.supervisor import Supervisor
 
+SHORTEST_TOKEN = 16
+
+Report = Callable[[Event], None]
+
 
 def run(
     name: str,
+    compilation: Compilation,
     *,
     mode: str | None,
     address: str,
     duration: float | None,
     speed: float,
     scenario: Path | None,
+    state_dir: Path | None,
+    token_file: Path | None,
 ) -> None:
-    config = open_config(name)
+    history = History()
+    report = history.report
+    config = compilation.config()
     simulated = config.plant.opcua is None
     plant = _simulated(config, scenario) if simulated else _opcua(config, scenario)
-    target = Mode(mode) if mode else Mode.AUTO if simulated else Mode.SHADOW
-    supervisor = supervise(config, target, speed)
-    if target is Mode.SHADOW:
-        report(Event("shadow", "shadow mode writes nothing; --mode auto closes the loops"))
-    if speed != 1 and not simulated:
-        message = f"--speed {speed:g} is right only for a plant that is sped up as much"
-        report(Event("speed", message, "warning"))
-    loop = ScanLoop(supervisor, plant, config.period, speed=speed, stepped=simulated)
-    with listen(address) as listener:
-        asyncio.run(_serve(config, loop, listener, duration))
+    with ExitStack() as held:
+        held.callback(logs.flush)  # An error that ends the run is to be the last line.
+        if state_dir is not None:
+            held.enter_context(claim(state_dir))
+        token = _token(token_file, state_dir, report)
+        target = Mode(mode) if mode else Mode.AUTO if simulated else Mode.SHADOW
+        supervisor = supervise(compilation.plan(), target, report, speed)
+        compilation.close()
+        listener = held.enter_context(listen(address))
+        loop = ScanLoop(supervisor, plant, config.period, speed=speed, stepped=simulated)
+        memory = recall(state_dir, config, report) if state_dir else None
+        if memory is not None:
+            overruled = {"target": target, "waiting": False} if mode else {}
+            loop.restore(memory.model_copy(update=overruled))
+        if supervisor.target is Mode.SHADOW:
+            report(Event("shadow", "shadow mode writes nothing; --mode auto closes the loops"))
+        if speed != 1 and not simulated:
+            message = f"--speed {speed:g} is right only for a plant that is sped up as much"
+            report(Event("speed", message, "warning"))
+        setup = Setup(history, token, state_dir, memory, partial(compile_anew, name))
+        asyncio.run(_serve(loop, listener, setup, duration))
 
 
-def supervise(config: Config, target: Mode, speed: float = 1.0) -> Supervisor:
+def supervise(plan: Plan, target: Mode, report: Report, speed: float = 1.0) -> Supervisor:
     """The supervisor for a live plant. A tuning that the model calls unstable is refused."""
-    plan = prepare(config)
+    config = plan.config
     if plan.refusals:
         raise SocrtError(str(config.source.error(plan.refusals)))
     for problem in plan.warnings:
@@ -56,11 +83,24 @@ def supervise(config: Config, target: Mode, speed: float = 1.0) -> Supervisor:
     return Supervisor(plan, target, Wiring.of(config), writer=writer, speed=speed)
 
 
+def _token(file: Path | None, state_dir: Path | None, report: Report) -> str | None:
+    try:
+        token = find_token(file, state_dir, create=True)
+    except OSError as error:
+        message = f"cannot save a token in {state_dir}: {error.strerror}; changes are refused"
+        report(Event("token", message, "warning"))
+        return None
+    if token is not None and len(token) < SHORTEST_TOKEN:
+        message = f"the token can be guessed; use one of {SHORTEST_TOKEN} characters or more"
+        report(Event("token", message, "warning"))
+    return token
+
+
 async def _serve(
-    config: Config, loop: ScanLoop, listener: socket.socket, duration: float | None
+    loop: ScanLoop, listener: socket.socket, setup: Setup, duration: float | None
 ) -> None:
     with stop_on_signals() as stop:
-        await serve(config, loop, listener, stop, duration)
+        await serve(loop, listener, stop, setup, duration)
     if not stop.is_set() and not loop.reached_plant:
         reason = loop.latest.fault if loop.latest else "it did not answer in time"
         raise SocrtError(f"the run ended without a reading of the plant: {reason}")

@@ -27,6 +27,6 @@ disturbances:                  # the feed concentrations
 regions:
   nominal:
     controlled:                # the paper's null-space H
-      c: {H: {CA: -0.7688, CB: 0.6394, T: 0.0046}, setpoint: nominal}
+      c: {H: {CA: -0.7688, CB: 0.6394, T: 0.0046}, setpoint: nominal, limits: [1.85, 1.95]}
     loops:
       c: {response: 1 min}     # the wanted closed-loop time; gain and reset are computed

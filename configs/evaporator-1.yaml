@@ -35,8 +35,8 @@ regions:
   nominal:
     active: [X2.min, P100.max] # the product just on specification, and full steam
     fixed:                     # the null space of the paper's K = (75.9411, 10.2685, 2.4522)
-      c1: {H: {F200: -0.135217, F3: 1}, target: nominal}
-      c2: {H: {F200: -0.0322908, F1: 1}, target: nominal}
+      c1: {H: {F200: -0.135217, F3: 1}, target: nominal, limits: [-12, -4]}
+      c2: {H: {F200: -0.0322908, F1: 1}, target: nominal, limits: [2, 3]}
     directions:                # what the fixed rows leave free
       v: {F200: 0.9905, F3: 0.1339, F1: 0.0320}
     loops:                     # the paper's tuning; remove it to have one computed

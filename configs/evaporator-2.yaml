@@ -36,9 +36,9 @@ regions:
   nominal:
     active: [X2.min, P100.max] # the product just on specification, and full steam
     controlled:
-      c: {H: {T201: -0.1990, F200: -0.1380, F3: 0.9702, F1: 0.0133}, setpoint: nominal}
+      c: {H: {T201: -0.1990, F200: -0.1380, F3: 0.9702, F1: 0.0133}, setpoint: nominal, limits: [-20, -13]}
     fixed:
-      cu: {H: {F200: -0.0759, F3: 0.3372, F1: 0.9384}, target: nominal}
+      cu: {H: {F200: -0.0759, F3: 0.3372, F1: 0.9384}, target: nominal, limits: [-0.7, 0.3]}
     directions:                # what the fixed rows leave free
       v1: {F200: 0.3372, F3: 0.8943, F1: -0.2941}
       v2: {F200: 0.9384, F3: -0.2941, F1: 0.1816}

@@ -37,6 +37,6 @@ regions:
   nominal:
     active: [X2.min, P100.max] # the product just on specification, and full steam
     controlled:                # H spans the null space of the paper's sensitivity matrix S
-      c1: {H: {file: evaporator-3.H.csv}, setpoint: nominal}
-      c2: {H: {file: evaporator-3.H.csv}, setpoint: nominal}
+      c1: {H: {file: evaporator-3.H.csv}, setpoint: nominal, limits: [-5.2, -4.2]}
+      c2: {H: {file: evaporator-3.H.csv}, setpoint: nominal, limits: [5.9, 6.9]}
     decouple: true             # each loop moves a direction that leaves the other CVs alone

@@ -37,5 +37,5 @@ regions:
   nominal:
     active: [X2.min, P100.max]
     controlled:                # the paper's H for three measurements (table 8)
-      c1: {H: {F2: -49.129, F100: 6.177, F200: 0.0732}, setpoint: 8.434}
-      c2: {H: {F2: -97.402, F100: 15.971, F200: -0.017}, setpoint: 16.547, cascade: P2}
+      c1: {H: {F2: -49.129, F100: 6.177, F200: 0.0732}, setpoint: 8.434, limits: [7, 10]}
+      c2: {H: {F2: -97.402, F100: 15.971, F200: -0.017}, setpoint: 16.547, cascade: P2, limits: [15, 18]}

@@ -36,17 +36,17 @@ regions:
   nominal:
     active: [X2.min, P100.max]
     controlled:                # the paper's H for three measurements (table 8)
-      c1: {H: {F2: -49.129, F100: 6.177, F200: 0.0732}, setpoint: 8.434}
-      c2: {H: {F2: -97.402, F100: 15.971, F200: -0.017}, setpoint: 16.547}
+      c1: {H: {F2: -49.129, F100: 6.177, F200: 0.0732}, setpoint: 8.434, limits: [7, 10]}
+      c2: {H: {F2: -97.402, F100: 15.971, F200: -0.017}, setpoint: 16.547, limits: [15, 18]}
 
   # c3 and c4 are least-squares fits to the optima that lie on that bound.
   low-pressure:
     active: [X2.min, P2.min, P100.max]
     nominal: {X1: 4.83, T1: 39.06, T200: 24.53, F200: 169.12, F3: 18.3, F1: 8.0971}
     controlled:
-      c3: {H: {F2: -101.633, F100: 12.7803, F200: 0.1}, setpoint: 7.402}
+      c3: {H: {F2: -101.633, F100: 12.7803, F200: 0.1}, setpoint: 7.402, limits: [6, 9]}
   high-pressure:
     active: [X2.min, P2.max, P100.max]
     nominal: {X1: 5.23, T1: 45.65, T200: 27.79, F200: 285.483, F3: 47.0956, F1: 12.057}
     controlled:
-      c4: {H: {F2: -64.5096, F100: 8.18543, F200: 0.1}, setpoint: 13.5717}
+      c4: {H: {F2: -64.5096, F100: 8.18543, F200: 0.1}, setpoint: 13.5717, limits: [12, 15]}

@@ -47,24 +47,24 @@ cost:                          # u'Au/2 + u'Bd, for the loss in simulation
 regions:                       # the switching between them follows from the `active` lists
   none:
     controlled:
-      c1: {H: {m1: -2, m2: 0.4, u1: 3.12, u2: -0.432, u3: 1.44}, setpoint: 0}
-      c2: {H: {m1: -0.15, m2: -1.5, u1: 0.183, u2: 2.385, u3: 1.026}, setpoint: 0}
-      c3: {H: {m1: -0.55, m2: -0.4, u1: 0.195, u2: 0.381, u3: 1.62}, setpoint: 0}
+      c1: {H: {m1: -2, m2: 0.4, u1: 3.12, u2: -0.432, u3: 1.44}, setpoint: 0, limits: [-1, 1]}
+      c2: {H: {m1: -0.15, m2: -1.5, u1: 0.183, u2: 2.385, u3: 1.026}, setpoint: 0, limits: [-1, 1]}
+      c3: {H: {m1: -0.55, m2: -0.4, u1: 0.195, u2: 0.381, u3: 1.62}, setpoint: 0, limits: [-1, 1]}
     decouple: true
   g1:
     active: [g1.max]
     controlled:
-      c4: {H: {m1: 0.65, m2: -1.66, u1: -1.065, u2: 2.5578, u3: 0.45}, setpoint: 0}
-      c5: {H: {m1: -0.15, m2: -0.48, u1: -0.429, u2: 0.4674, u3: 1.332}, setpoint: 0}
+      c4: {H: {m1: 0.65, m2: -1.66, u1: -1.065, u2: 2.5578, u3: 0.45}, setpoint: 0, limits: [-1, 1]}
+      c5: {H: {m1: -0.15, m2: -0.48, u1: -0.429, u2: 0.4674, u3: 1.332}, setpoint: 0, limits: [-1, 1]}
     decouple: true
   g2:
     active: [g2.max]
     controlled:
-      c6: {H: {m1: -1.955, m2: 0.85, u1: 3.0651, u2: -1.1475, u3: 1.1322}, setpoint: 0}
-      c7: {H: {m1: -0.58, m2: -0.7, u1: 0.2316, u2: 0.858, u3: 1.8252}, setpoint: 0}
+      c6: {H: {m1: -1.955, m2: 0.85, u1: 3.0651, u2: -1.1475, u3: 1.1322}, setpoint: 0, limits: [-1, 1]}
+      c7: {H: {m1: -0.58, m2: -0.7, u1: 0.2316, u2: 0.858, u3: 1.8252}, setpoint: 0, limits: [-1, 1]}
     decouple: true
   both:
     active: [g1.max, g2.max]
     controlled:
-      c8: {H: {m1: 0.037, m2: -0.854, u1: -0.65442, u2: 1.07634, u3: 1.28916}, setpoint: 0}
+      c8: {H: {m1: 0.037, m2: -0.854, u1: -0.65442, u2: 1.07634, u3: 1.28916}, setpoint: 0, limits: [-1, 1]}
     decouple: true

@@ -29,7 +29,7 @@ regions:                       # each `nominal` is an optimum, about which that 
   nominal:                     # FA from 1.07 to 2.32
     active: [XB.max]
     fixed:
-      cu: {H: {TR: -0.0315367, FB: 0.16195}, target: nominal}
+      cu: {H: {TR: -0.0315367, FB: 0.16195}, target: nominal, limits: [-2.45, -2.15]}
   low-feed:                    # FA under 1.07
     active: [XB.max, FB.min]
     nominal: {FA: 1.0, TR: 87.587, FB: 2}
@@ -40,4 +40,4 @@ regions:                       # each `nominal` is an optimum, about which that 
     active: [FB.max]
     nominal: {FA: 3.1, TR: 81.242, FB: 4, XA: 0.24429}
     controlled:
-      c: {H: {TR: 1, XA: 19.95}, setpoint: nominal}
+      c: {H: {TR: 1, XA: 19.95}, setpoint: nominal, limits: [82, 90]}

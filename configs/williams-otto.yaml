@@ -29,5 +29,5 @@ regions:
   nominal:
     active: [XB.max]
     fixed:                     # the paper's (-0.9461, 0.3239), divided by the inputs' ranges
-      c: {H: {TR: -0.0315367, FB: 0.16195}, target: nominal}
+      c: {H: {TR: -0.0315367, FB: 0.16195}, target: nominal, limits: [-2.45, -2.15]}
     # With no `loops`, the direction and the tuning are computed. `socrt check` shows them.

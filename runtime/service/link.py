@@ -14,7 +14,8 @@ from socrt.runtime.service.tasks import deadline
 CONNECT_TIMEOUT = 30.0
 """Long enough to resolve thousands of tags on a slow PLC."""
 FIRST_RETRY = 0.1
-LONGEST_RETRY = 1.0
+LONGEST_RETRY = 0.5
+"""Control is to be back within 2 s of the server, and a secure connection needs much of that."""
 
 T = TypeVar("T")
 
@@ -24,6 +25,7 @@ class Link:
 
     def __init__(self, plant: Plant, timeout: float) -> None:
         self.timeout = timeout
+        self.connections = 0
         self._plant = plant
         self._fault: str | None = "not connected yet"
         self._retry = FIRST_RETRY
@@ -67,6 +69,7 @@ class Link:
             self._fault = str(error)
         else:
             self._fault = None
+            self.connections += 1
             self._broken.clear()
 
     def _require_connection(self) -> None:

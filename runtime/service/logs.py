@@ -5,10 +5,12 @@ import logging
 import math
 import sys
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 from socrt.runtime.law.frame import Event
 from socrt.runtime.service.loop import Scan
+from socrt.runtime.service.spool import Spool
 from socrt.runtime.text import printable
 
 OVERRUN_INTERVAL = 60.0
@@ -42,14 +44,20 @@ class TextFormatter(logging.Formatter):
 
 
 def configure(*, as_json: bool, level: int = logging.INFO) -> None:
-    """Send this process's logs to standard error."""
-    handler = logging.StreamHandler(sys.stderr)
+    """Send this process's logs to standard error, in a way that never makes it wait."""
+    handler = Spool(2, getattr(sys.stderr, "encoding", None) or "utf-8")
     handler.setFormatter(JsonFormatter() if as_json else TextFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     log.setLevel(level)
     # asyncua logs a traceback for each failed attempt; the adapter reports the fault itself.
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+
+
+def flush() -> None:
+    """Wait briefly for the lines that are on their way."""
+    for handler in logging.getLogger().handlers:
+        handler.flush()
 
 
 def report(event: Event) -> None:
@@ -60,12 +68,14 @@ def report(event: Event) -> None:
 class ScanLog:
     """Logs each scan's events, changes of the link, and a summary of skipped scans."""
 
-    def __init__(self) -> None:
+    def __init__(self, report: Callable[[Event], None] = report) -> None:
+        self._report = report
         self._fault: str | None = None
         self._skipped = 0
         self._warned = -math.inf
 
     def observe(self, scan: Scan) -> None:
+        report = self._report
         if scan.fault != self._fault:
             self._fault = scan.fault
             if scan.fault:
@@ -73,7 +83,8 @@ class ScanLog:
             else:
                 report(Event("connected", "the plant is connected"))
         for event in scan.snapshot.events:
-            report(event)
+            if event.kind != "command":  # The desk logged it when it was given.
+                report(event)
         self._skipped += scan.skipped
         if self._skipped and time.monotonic() - self._warned >= OVERRUN_INTERVAL:
             message = f"late scans skipped: {self._skipped}; if this goes on, lengthen the period"

@@ -7,12 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from socrt.runtime.config.fields import format_duration
-from socrt.runtime.errors import PlantError
+from socrt.runtime.errors import PlantError, SocrtError
 from socrt.runtime.law.frame import Frame
-from socrt.runtime.plant import Plant
+from socrt.runtime.law.plan import Plan
+from socrt.runtime.plant import Plant, Wiring
 from socrt.runtime.service.link import Link
-from socrt.runtime.service.tasks import until_first, wait_for_stop
-from socrt.runtime.service.timer import Timer
+from socrt.runtime.service.stopping import SPARE_SCANS, longest_ramp, may_ramp
+from socrt.runtime.service.tasks import Stop, until_first, wait_for_stop
+from socrt.runtime.service.timer import Tick, Timer
+from socrt.runtime.supervision.alarms import Alarm
+from socrt.runtime.supervision.commands import Command
+from socrt.runtime.supervision.memory import Memory
+from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.snapshot import Snapshot
 from socrt.runtime.supervision.supervisor import Supervisor
 
@@ -36,12 +42,34 @@ class Scan:
     """Why the scan had no reading; empty if it had one."""
 
 
+@dataclass(frozen=True, slots=True)
+class View:
+    """The last scan, and what commands have changed since. Any thread may keep it."""
+
+    plan: Plan
+    scan: Scan | None
+    memory: Memory
+    alarms: tuple[Alarm, ...]
+    pending: bool
+    """A command or a reload has come since the scan."""
+    stopping: bool
+    wall_period: float
+    age: float
+    """Seconds of wall time since the scan."""
+    scans: int
+    overruns: int
+    reconnects: int
+
+    def in_manual(self, name: str) -> bool:
+        return self.memory.target is Mode.MANUAL or name in self.memory.manual
+
+
 Observer = Callable[[Scan], None]
 """Called after each scan's write. It must not block."""
 
 
 class ScanLoop:
-    """Runs a supervisor against a plant, once a period.
+    """Runs a supervisor against a plant, once a period. Nothing else calls the supervisor.
 
     `speed` divides the wall time between scans. `stepped` says that the plant moves by exactly
     one period for each read, as a simulator in this process does: it waits for a slow scan, so
@@ -60,7 +88,14 @@ class ScanLoop:
         self.wall_period = period / speed
         self.latest: Scan | None = None
         self.reached_plant = False
+        self.stopping = False
+        self.ramping = False
+        """True from the start of a stop that goes to the safe values."""
         self._supervisor = supervisor
+        self._plant = plant
+        self._timer = Timer(self.wall_period)
+        self._periods = self._scans = self._overruns = 0
+        self._pending = False
         self._period = period
         self._stepped = stepped
         self._fault = ""
@@ -74,16 +109,74 @@ class ScanLoop:
         self._observers.append(observer)
 
     @property
+    def plan(self) -> Plan:
+        return self._supervisor.plan
+
+    @property
+    def stopped(self) -> bool:
+        """True once a stop has done all that it should."""
+        return self._supervisor.stopped
+
+    def view(self) -> View:
+        return View(
+            plan=self.plan,
+            scan=self.latest,
+            memory=self._supervisor.memory(),
+            alarms=self._supervisor.alarms,
+            pending=self._pending,
+            stopping=self.stopping,
+            wall_period=self.wall_period,
+            age=time.perf_counter() - self._last_tick,
+            scans=self._scans,
+            overruns=self._overruns,
+            reconnects=max(0, self._link.connections - 1),
+        )
+
+    def restore(self, memory: Memory) -> None:
+        self._supervisor.restore(memory)
+
+    def report(self, alarm: str, fault: str | None) -> None:
+        self._supervisor.report(alarm, fault)
+
+    async def command(self, command: Command) -> str:
+        """Waits only for a scan that is under way. Raises CommandError."""
+        async with self._scanning:
+            done = self._supervisor.command(command)
+            self._pending = True
+        return done
+
+    async def reload(self, plan: Plan) -> None:
+        async with self._scanning:
+            if self.stopping:
+                raise SocrtError("the service is stopping")
+            self._supervisor.reload(plan)
+            self._plant.rewire(Wiring.of(plan.config))
+            self._pending = True
+
+    @property
     def stalled(self) -> bool:
         """True if scans have begun, and have stopped for longer than any deadline allows."""
         allowed = 3 * (self.wall_period + self._link.timeout)
         return self.latest is not None and time.perf_counter() - self._last_tick > allowed
 
-    async def run(self, stop: asyncio.Event, duration: float | None = None) -> None:
-        """Scan until `stop` is set or `duration` seconds have passed, then close the plant."""
-        await until_first(self._scan_for_ever(), self._link.maintain(), self._end(stop, duration))
+    async def run(
+        self,
+        stop: Stop,
+        duration: float | None = None,
+        on_stop: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Scan until `stop` or for `duration` seconds, hand the plant back, and close it."""
 
-    async def _end(self, stop: asyncio.Event, duration: float | None) -> None:
+        async def control() -> None:
+            await until_first(self._scan_for_ever(), self._end(stop, duration))
+            self._begin_stop()
+            self._scanning.release()
+            on_stop()
+            await self._hand_back()
+
+        await until_first(control(), self._link.maintain(), stop.now.wait())
+
+    async def _end(self, stop: Stop, duration: float | None) -> None:
         await wait_for_stop(stop, duration)
         # Let the scan in hand finish its write, and let no other begin.
         await self._scanning.acquire()
@@ -91,19 +184,39 @@ class ScanLoop:
     async def _scan_for_ever(self) -> None:
         # Without this, a healthy plant would spend its first period, perhaps minutes, in hold.
         await self._link.tried.wait()
-        timer = Timer(self.wall_period)
         self._last_timely = time.perf_counter()
-        periods = 0
         while True:
-            tick = await timer.wait()
-            periods += 1 + tick.skipped
-            async with self._scanning:
-                self._last_tick = time.perf_counter()
-                snapshot = await self._scan(self._period * (1 if self._stepped else periods))
-                if snapshot is not None:
-                    duration = time.perf_counter() - self._last_tick
-                    self._publish(Scan(snapshot, tick.lateness, duration, periods - 1, self._fault))
-                    periods = 0
+            await self._scan_at(await self._timer.wait())
+
+    def _begin_stop(self) -> None:
+        self._supervisor.stop()
+        self.stopping = True
+        if self.latest is not None:
+            self.ramping = may_ramp(self.plan, self._supervisor.target, self.latest.snapshot)
+
+    async def _hand_back(self) -> None:
+        if self.latest is None:
+            return
+        scans = longest_ramp(self.plan, self.latest.snapshot) if self.ramping else SPARE_SCANS
+        if not self.ramping:
+            # This moves no input, so it need not wait for its turn. A ramp must, to keep its rate.
+            since = (time.perf_counter() - self._last_tick) / self.wall_period
+            await self._scan_at(Tick(skipped=0, lateness=0.0), early=max(0.0, 1 - since))
+        for _ in range(scans):
+            if self.stopped:
+                break
+            await self._scan_at(await self._timer.wait())
+
+    async def _scan_at(self, tick: Tick, early: float = 0.0) -> None:
+        """`early` is the part of a period by which this scan is ahead of its time."""
+        self._periods += 1 + tick.skipped
+        async with self._scanning:
+            self._last_tick = time.perf_counter()
+            periods = 1 if self._stepped else self._periods - early
+            if (snapshot := await self._scan(self._period * periods)) is not None:
+                duration = time.perf_counter() - self._last_tick
+                skipped, self._periods = self._periods - 1, 0
+                self._publish(Scan(snapshot, tick.lateness, duration, skipped, self._fault))
 
     async def _scan(self, dt: float) -> Snapshot | None:
         """One scan, or None if it is skipped because its reading came late."""
@@ -139,7 +252,9 @@ class ScanLoop:
             self._supervisor.refused(refused)
 
     def _publish(self, scan: Scan) -> None:
-        self.latest = scan
+        self.latest, self._pending = scan, False
+        self._scans += 1
+        self._overruns += scan.skipped
         self.reached_plant |= scan.snapshot.connected
         for index, observer in enumerate(self._observers):
             try:

@@ -1,6 +1,7 @@
 """Prometheus metrics. A scan pays for its counters only; signals are read at scrape time."""
 
-from collections.abc import Iterable, Iterator
+import asyncio
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import SupportsFloat
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
@@ -8,7 +9,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from socrt.runtime.config.models import Config
-from socrt.runtime.service.loop import Scan
+from socrt.runtime.service.desk import Desk
+from socrt.runtime.service.loop import Scan, ScanLoop, View
+from socrt.runtime.supervision.heartbeat import Standing
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.snapshot import Snapshot
 
@@ -16,9 +19,9 @@ BUCKETS = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25,
 
 
 class Metrics(Collector):
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self._snapshot: Snapshot | None = None
+    def __init__(self, loop: ScanLoop, desk: Desk) -> None:
+        self._loop, self._desk = loop, desk
+        self._view = loop.view()
         self.registry = registry = CollectorRegistry()
         self._cycles = Counter("socrt_cycles", "Scans that ran.", registry=registry)
         self._overruns = Counter("socrt_overruns", "Scans skipped as late.", registry=registry)
@@ -38,29 +41,55 @@ class Metrics(Collector):
         ProcessCollector(registry=registry)
 
     def observe(self, scan: Scan) -> None:
-        self._snapshot = scan.snapshot
         self._cycles.inc()
         self._overruns.inc(scan.skipped)
         self._duration.observe(scan.duration)
         self._lateness.observe(scan.lateness)
 
+    async def encode(self, encoder: Callable[[CollectorRegistry], bytes]) -> bytes:
+        self._view = self._loop.view()
+        # Thousands of signals take longer to encode than a short period.
+        return await asyncio.to_thread(encoder, self.registry)
+
     def collect(self) -> Iterator[Metric]:
-        snapshot = self._snapshot
-        connected = snapshot is not None and snapshot.connected
+        view = self._view
+        connected = view.scan is not None and view.scan.snapshot.connected
         yield GaugeMetricFamily(
             "socrt_plant_connected", "1 if the last scan had a reading.", float(connected)
         )
-        if snapshot is not None:
-            yield from self._state(snapshot)
-            yield from self._signals(snapshot)
+        yield CounterMetricFamily(
+            "socrt_reconnects", "Connections after the first.", view.reconnects
+        )
+        yield _results("socrt_commands", "Commands to the API.", self._desk.commands)
+        yield _results("socrt_reloads", "Reloads of the config.", self._desk.reloads)
+        yield from self._alarms(view)
+        if view.scan is not None:
+            yield from self._state(view, view.scan.snapshot)
+            yield from self._signals(view.plan.config, view.scan.snapshot)
 
-    def _state(self, snapshot: Snapshot) -> Iterator[Metric]:
-        step, regions = snapshot.step, self._config.regions
+    def _alarms(self, view: View) -> Iterator[Metric]:
+        active = {alarm.name: alarm.active for alarm in view.alarms}
+        new = sum(not alarm.acknowledged for alarm in view.alarms)
+        text = "1 if active; 0 if cleared but not acknowledged."
+        yield _gauge("socrt_alarm", text, active, active.values())
+        yield GaugeMetricFamily("socrt_alarms_active", "Active alarms.", sum(active.values()))
+        yield GaugeMetricFamily("socrt_alarms_unacknowledged", "Alarms to acknowledge.", new)
+
+    def _state(self, view: View, snapshot: Snapshot) -> Iterator[Metric]:
+        step, regions, inputs = snapshot.step, view.plan.config.regions, view.plan.config.inputs
         for name, text, mode in (
             ("socrt_mode", "1 for the actual mode.", snapshot.mode),
-            ("socrt_target_mode", "1 for the mode that was asked for.", snapshot.target),
+            ("socrt_target_mode", "1 for the mode that was asked for.", view.memory.target),
         ):
             yield _gauge(name, text, map(str, Mode), (each is mode for each in Mode), label="mode")
+        standing = (each is snapshot.heartbeat for each in Standing)
+        text = "1 for the heartbeat's state."
+        yield _gauge("socrt_heartbeat", text, map(str, Standing), standing, label="state")
+        if snapshot.permit is not None:
+            text = "1 if the PLC permits remote control."
+            yield GaugeMetricFamily("socrt_permit", text, float(snapshot.permit))
+        text = "1 if the input is in manual."
+        yield _gauge("socrt_input_manual", text, inputs, map(view.in_manual, inputs))
         present = (name == step.region for name in regions)
         yield _gauge("socrt_region", "1 for the present region.", regions, present)
         yield CounterMetricFamily("socrt_region_switches", "Changes of region.", step.switches)
@@ -70,10 +99,9 @@ class Metrics(Collector):
         for distance in step.distances:
             descriptors.add_metric([distance.region, distance.bound], distance.descriptor)
         yield descriptors
-        yield _gauge("socrt_alarm", "1 for each alarm.", step.faults, [1] * len(step.faults))
 
-    def _signals(self, snapshot: Snapshot) -> Iterator[Metric]:
-        step, measurements, inputs = snapshot.step, self._config.measurements, self._config.inputs
+    def _signals(self, config: Config, snapshot: Snapshot) -> Iterator[Metric]:
+        step, measurements, inputs = snapshot.step, config.measurements, config.inputs
         measured = slice(len(measurements))
         applied = slice(len(measurements), len(measurements) + len(inputs))
         for name, text, names, values in (
@@ -86,6 +114,13 @@ class Metrics(Collector):
             ("input_saturated", "1 if a limit holds the input back.", inputs, step.saturated),
         ):
             yield _gauge(f"socrt_{name}", text, names, values)
+
+
+def _results(name: str, text: str, counts: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(name, text, labels=["result"])
+    for result, count in counts.items():
+        family.add_metric([result], count)
+    return family
 
 
 def _gauge(

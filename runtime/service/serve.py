@@ -1,34 +1,88 @@
-"""The service: a scan loop with its logs, metrics and HTTP routes."""
+"""The whole service: the scan loop, with its API, state, metrics and logs around it."""
 
 import asyncio
 import gc
 import socket
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NoReturn
 
-from socrt.runtime.config.models import Config
+from socrt.runtime.api.routes import add_api
+from socrt.runtime.errors import SocrtError
 from socrt.runtime.law.frame import Event
-from socrt.runtime.service.logs import ScanLog, report
+from socrt.runtime.service.desk import Compile, Desk
+from socrt.runtime.service.history import History
+from socrt.runtime.service.keeper import Keeper
+from socrt.runtime.service.logs import ScanLog
 from socrt.runtime.service.loop import ScanLoop
 from socrt.runtime.service.metrics import Metrics
-from socrt.runtime.service.web import application, serving, url
+from socrt.runtime.service.notify import Notifier
+from socrt.runtime.service.tasks import Stop, on_signals, until_first
+from socrt.runtime.service.web import application, is_loopback, serving, url
+from socrt.runtime.supervision.memory import Memory
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a service may have besides its loop."""
+
+    history: History = field(default_factory=History)
+    token: str | None = field(default=None, repr=False)
+    """With none, the API refuses every change."""
+    state_dir: Path | None = None
+    """The caller holds its lock."""
+    recalled: Memory | None = None
+    compile_anew: Compile | None = None
 
 
 async def serve(
-    config: Config,
     loop: ScanLoop,
     listener: socket.socket,
-    stop: asyncio.Event,
+    stop: Stop,
+    setup: Setup,
     duration: float | None = None,
 ) -> None:
     """Run until `stop` is set or `duration` seconds of wall time have passed."""
-    metrics = Metrics(config)
+    name, address, report = loop.plan.config.name, url(listener), setup.history.report
+    keeper = Keeper(setup.state_dir, loop, setup.recalled) if setup.state_dir else None
+    desk = Desk(loop, setup.history, keeper, setup.compile_anew, setup.token)
+    metrics, notifier = Metrics(loop, desk), Notifier(loop)
     loop.observe(metrics.observe)
-    loop.observe(ScanLog().observe)
-    address = url(listener)
-    async with serving(application(loop, metrics), listener):
+    loop.observe(ScanLog(report).observe)
+    if keeper:
+        loop.observe(keeper.observe)
+    app = application(loop, metrics)
+    add_api(app, loop, desk, setup.history, setup.token, loopback=is_loopback(listener))
+
+    def announce_the_stop() -> None:
+        notifier.tell()
+        if loop.ramping:
+            report(Event("stopping", "ramping to the safe values; a second signal stops at once"))
+
+    async def control() -> None:
+        await loop.run(stop, duration, on_stop=announce_the_stop)
+        if keeper:
+            await keeper.flush(refresh=True)
+
+    async with serving(app, listener):
         # A full collection of all that the imports made would pause a scan for tens of ms.
         gc.collect()
         gc.freeze()
-        message = f"{config.name} has started; metrics are at {address}/metrics"
-        report(Event("started", message, data={"name": config.name, "url": address}))
-        await loop.run(stop, duration)
-    report(Event("stopped", f"{config.name} has stopped; the inputs keep their last values"))
+        hangup = asyncio.Event()
+        with on_signals(hangup.set, *["SIGHUP"] if setup.compile_anew else []):
+            message = f"{name} has started; metrics are at {address}/metrics"
+            report(Event("started", message, data={"name": name, "url": address}))
+            jobs = [notifier.run(), _reload_when(hangup, desk), *([keeper.run()] if keeper else [])]
+            await until_first(control(), *jobs)
+    if loop.ramping and not loop.stopped:
+        report(Event("ramp_cut", "the ramp was cut short; check the inputs", "warning"))
+    report(Event("stopped", f"{name} has stopped; the inputs keep their last values"))
+
+
+async def _reload_when(asked: asyncio.Event, desk: Desk) -> NoReturn:
+    while True:
+        await asked.wait()
+        asked.clear()
+        with suppress(SocrtError):  # The desk has logged it.
+            await desk.reload("SIGHUP")

@@ -2,7 +2,7 @@
 
 import asyncio
 import signal
-from collections.abc import AsyncIterator, Coroutine, Iterator
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
@@ -43,19 +43,37 @@ async def wait_for_stop(stop: asyncio.Event, duration: float | None) -> None:
         await asyncio.wait_for(stop.wait(), duration)
 
 
+class Stop(asyncio.Event):
+    """Set to stop in good order. `now` is set to stop without finishing anything."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.now = asyncio.Event()
+
+    def ask(self) -> None:
+        (self.now if self.is_set() else self).set()
+
+
 @contextmanager
-def stop_on_signals() -> Iterator[asyncio.Event]:
-    """An event that SIGTERM, Ctrl-C or Ctrl-Break sets."""
+def stop_on_signals() -> Iterator[Stop]:
+    """SIGTERM, Ctrl-C or Ctrl-Break asks for a stop, and a second one insists."""
+    stop = Stop()
+    with on_signals(stop.ask, "SIGTERM", "SIGINT", "SIGBREAK"):
+        yield stop
+
+
+@contextmanager
+def on_signals(action: Callable[[], None], *names: str) -> Iterator[None]:
+    """Run `action` in the event loop on each of these signals that the system has."""
     loop = asyncio.get_running_loop()
-    stop = asyncio.Event()
     # The event loop's own signal handlers do not exist on Windows.
     before = {
-        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(action))
         for number in signal.Signals
-        if number.name in ("SIGTERM", "SIGINT", "SIGBREAK")
+        if number.name in names
     }
     try:
-        yield stop
+        yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -1,10 +1,10 @@
 """The HTTP side of the service: metrics and health."""
 
-import asyncio
 import os
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from ipaddress import ip_address
 
 from aiohttp import web
 from prometheus_client.exposition import choose_encoder
@@ -12,6 +12,7 @@ from prometheus_client.exposition import choose_encoder
 from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.service.loop import ScanLoop
 from socrt.runtime.service.metrics import Metrics
+from socrt.runtime.supervision.heartbeat import Standing
 
 
 def listen(address: str) -> socket.socket:
@@ -35,18 +36,21 @@ def url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
+def is_loopback(listener: socket.socket) -> bool:
+    return ip_address(listener.getsockname()[0]).is_loopback
+
+
 def application(loop: ScanLoop, metrics: Metrics) -> web.Application:
     routes = web.RouteTableDef()
 
     @routes.get("/")
     async def index(_: web.Request) -> web.Response:
-        return web.Response(text="socrt serves /metrics, /healthz and /readyz\n")
+        return web.Response(text="socrt serves /api/status, /metrics, /healthz and /readyz\n")
 
     @routes.get("/metrics")
     async def scrape(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        # Thousands of signals take longer to encode than a short period.
-        body = await asyncio.to_thread(encode, metrics.registry)
+        body = await metrics.encode(encode)
         return web.Response(body=body, headers={"Content-Type": content_type})
 
     @routes.get("/healthz")
@@ -78,6 +82,10 @@ def _why_not_ready(loop: ScanLoop) -> str | None:
         return "no scan yet"
     if loop.stalled:
         return "the scan loop has stalled"
+    if loop.stopping:
+        return "stopping"
+    if loop.latest.snapshot.heartbeat is Standing.STANDBY:
+        return None
     return loop.latest.fault or loop.latest.snapshot.reason or None
 
 

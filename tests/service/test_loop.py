@@ -9,49 +9,21 @@ import pytest
 
 from socrt.cli.prepare import prepare
 from socrt.runtime.config.load import config_from_data
-from socrt.runtime.errors import InputError, PlantError, SimulationError
-from socrt.runtime.plant import Reading
+from socrt.runtime.errors import InputError, SimulationError
+from socrt.runtime.service.desk import Desk
+from socrt.runtime.service.history import History
 from socrt.runtime.service.logs import JsonFormatter, ScanLog, TextFormatter
 from socrt.runtime.service.loop import ScanLoop
 from socrt.runtime.service.metrics import Metrics
+from socrt.runtime.service.tasks import Stop
 from socrt.runtime.service.web import application, listen, serving, url
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.supervisor import Supervisor
 from support.command import parse_metrics
 from support.mixer import mixer
+from support.scripted import ScriptedPlant, until
 
 SPEED = 50
-
-
-class ScriptedPlant:
-    """A plant whose T stays below its setpoint, with faults that a test can switch on."""
-
-    def __init__(self):
-        self.up = self.accepts = True
-        self.open = False
-        self.read_delay = self.write_delay = self.sessions = self.writes_begun = 0
-        self.writes = []
-
-    async def connect(self):
-        if not self.up:
-            raise PlantError("no answer")
-        self.open = True
-        self.sessions += 1
-
-    async def read(self):
-        if not self.up:
-            raise PlantError("no answer")
-        await asyncio.sleep(self.read_delay)
-        return Reading(np.array([49.0, 10.0]), np.ones(2, bool))
-
-    async def write(self, values, mask):
-        self.writes_begun += 1
-        await asyncio.sleep(self.write_delay)
-        self.writes.append(values.copy())
-        return mask & self.accepts
-
-    async def close(self):
-        self.open = False
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +43,7 @@ def loop(plan, plant):
 
 @asynccontextmanager
 async def running(loop):
-    scans, stop = [], asyncio.Event()
+    scans, stop = [], Stop()
     loop.observe(scans.append)
     task = asyncio.create_task(loop.run(stop))
     try:
@@ -81,18 +53,11 @@ async def running(loop):
         await task
 
 
-async def until(condition):
-    for _ in range(6000):
-        if condition():
-            return
-        await asyncio.sleep(0.005)
-    pytest.fail("the condition never held")
-
-
 async def test_plant_time_counts_the_periods_that_were_skipped(loop, plant):
     plant.write_delay = 2.5 / SPEED
     async with running(loop) as scans:
         await until(lambda: len(scans) >= 4)
+    scans.pop()  # The stopping scan does not wait for its turn.
     steps = np.diff([scan.snapshot.time for scan in scans])
     assert steps.min() >= 3
     assert list(steps) == [scan.skipped + 1 for scan in scans[1:]]
@@ -174,12 +139,12 @@ async def test_a_broken_simulator_ends_the_run_with_its_error(loop, plant):
 
     plant.read = read
     with pytest.raises(SimulationError, match="diverged"):
-        await loop.run(asyncio.Event())
+        await loop.run(Stop())
     assert not plant.open
 
 
-async def test_a_lost_plant_is_healthy_but_not_ready(plan, loop, plant):
-    metrics = Metrics(plan.config)
+async def test_a_lost_plant_is_healthy_but_not_ready(loop, plant):
+    metrics = Metrics(loop, Desk(loop, History()))
     loop.observe(metrics.observe)
     plant.up = False
     listener = listen(":0")

@@ -33,3 +33,9 @@ def save_mixer(folder, port=None, **changes):
     path = folder / "mixer.yaml"
     path.write_text(json.dumps(data, indent=2))
     return path
+
+
+def adjustable(setpoint=50, **region):
+    """`regions`, with a setpoint that an operator may change."""
+    row = {"H": {"T": 1}, "setpoint": setpoint, "limits": [45, 55]}
+    return {"main": {"controlled": {"c": row}, **region}}

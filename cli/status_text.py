@@ -1,0 +1,79 @@
+"""The API's status, as lines for a terminal."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from socrt.runtime.text import printable
+
+Json = dict[str, Any]
+
+
+def describe(status: Json) -> Iterator[str]:
+    link, scan = status["link"], status["scan"]
+    mode = status["mode"]
+    if status["target"] != mode:
+        mode += f" (target {status['target']})"
+    facts = [
+        ("mode", f"{mode}: {status['reason']}" if status["reason"] else mode),
+        ("region", status["region"] or "not known yet"),
+        ("link", "connected" if link["connected"] else link["fault"]),
+    ]
+    if status["heartbeat"] not in (None, "none"):
+        facts.append(("heartbeat", status["heartbeat"]))
+    if status["permit"] is not None:
+        facts.append(("permit", "given" if status["permit"] else "withheld"))
+    facts.append(
+        ("scans", f"{scan['count']}, {scan['period']:g} s apart; {scan['overruns']} skipped")
+    )
+    if status["pending"]:
+        facts.append(("note", "the last change reaches the plant with the next scan"))
+    if status["stopping"]:
+        facts.append(("note", "the service is stopping"))
+    yield from _table(("unit", status["name"]), facts)
+    sections: dict[tuple[str, ...], list[Sequence[str]]] = {
+        ("CV", "value", "setpoint", "limits", "unit", ""): list(map(_cv, status["cvs"])),
+        ("input", "value", "proposed", "limits", "unit", ""): list(map(_input, status["inputs"])),
+        ("bad reading", "value", "quality"): [
+            (each["name"], _number(each["value"]), each["quality"])
+            for each in status["measurements"]
+            if each["quality"] not in ("good", "no_link")
+        ],
+        ("alarm", "state", ""): list(map(_alarm, status["alarms"])),
+    }
+    for header, rows in sections.items():
+        if rows:
+            yield ""
+            yield from _table(header, rows)
+
+
+def _cv(cv: Json) -> Sequence[str]:
+    note = "changed" if cv["changed"] else "" if cv["kind"] == "controlled" else cv["kind"]
+    numbers = _number(cv["value"]), _number(cv["setpoint"]), _limits(cv["limits"])
+    return cv["name"], *numbers, cv["unit"], note
+
+
+def _input(entry: Json) -> Sequence[str]:
+    notes = [flag for flag in ("manual", "saturated") if entry[flag]]
+    notes += [] if entry["quality"] == "good" else [entry["quality"]]
+    numbers = _number(entry["value"]), _number(entry["proposed"]), _limits(entry["limits"])
+    return entry["name"], *numbers, entry["unit"], ", ".join(notes)
+
+
+def _alarm(alarm: Json) -> Sequence[str]:
+    state = "active" if alarm["active"] else "cleared"
+    return alarm["name"], state + ("" if alarm["acknowledged"] else ", new"), alarm["message"]
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.6g}"
+
+
+def _limits(limits: Sequence[float | None] | None) -> str:
+    return " to ".join(map(_number, limits)) if limits else "-"
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        yield "  ".join(map(str.ljust, line, widths)).rstrip()

@@ -1,0 +1,1 @@
+"""The HTTP API: what it shows, and who may change what."""

@@ -1,0 +1,32 @@
+"""The recent events, for the API."""
+
+from collections import deque
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from socrt.runtime.law.frame import Event
+from socrt.runtime.service import logs
+
+KEPT = 500
+
+
+@dataclass(frozen=True, slots=True)
+class Dated:
+    id: int
+    """Counts from 1 in each run."""
+    time: datetime
+    event: Event
+
+
+class History:
+    def __init__(self) -> None:
+        self._recent: deque[Dated] = deque(maxlen=KEPT)
+
+    def report(self, event: Event) -> None:
+        """Log an event, and remember it."""
+        number = self._recent[-1].id + 1 if self._recent else 1
+        self._recent.append(Dated(number, datetime.now(UTC), event))
+        logs.report(event)
+
+    def after(self, number: int) -> list[Dated]:
+        return [dated for dated in self._recent if dated.id > number]

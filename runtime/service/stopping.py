@@ -1,0 +1,29 @@
+"""How long a stop may take."""
+
+import math
+
+import numpy as np
+
+from socrt.runtime.law.plan import Plan
+from socrt.runtime.supervision.heartbeat import Standing
+from socrt.runtime.supervision.manual import SAFE_SCANS
+from socrt.runtime.supervision.modes import Mode
+from socrt.runtime.supervision.snapshot import Snapshot
+
+SPARE_SCANS = 10
+
+
+def may_ramp(plan: Plan, target: Mode, last: Snapshot) -> bool:
+    in_charge = target is Mode.AUTO and last.connected and last.heartbeat is not Standing.STANDBY
+    return in_charge and plan.config.faults.on_stop == "safe"
+
+
+def longest_ramp(plan: Plan, last: Snapshot) -> int:
+    """In scans: twice what the slowest input needs, and time to see that one does not follow."""
+    config, limits = plan.config, plan.limits
+    safe = np.array([entry.safe for entry in config.inputs.values()], dtype=float)
+    step = np.where(np.isfinite(limits.rate), limits.rate * config.period, limits.span / SAFE_SCANS)
+    scans = np.abs(last.values[len(config.measurements) :] - safe) / step
+    gap = config.faults.longest_gap(config.period) / config.period
+    slowest = float(scans.max(initial=0, where=np.isfinite(scans)))
+    return math.ceil(2 * slowest + gap) + SPARE_SCANS
