@@ -192,7 +192,7 @@ tests:
   - name: only a refused reload fires
     interval: 1m
     input_series:
-      - series: 'socrt_reloads_total{job="socrt", instance="a", result="applied"}'
+      - series: 'socrt_reloads_total{job="socrt", instance="a", result="accepted"}'
         values: 0 1x9
       - series: 'socrt_reloads_total{job="socrt", instance="a", result="refused"}'
         values: 0x5 1x5

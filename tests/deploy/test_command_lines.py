@@ -94,7 +94,7 @@ def test_the_units_command_notifies_feeds_the_watchdog_and_reloads(root, monkeyp
             wait_for(b"READY=1")
             wait_for(b"WATCHDOG=1")
             service.process.send_signal(signal.Signals["SIG" + unit("ExecReload").split()[1][1:]])
-            service.until(lambda: scrape(port).get(("socrt_reloads_total", "applied")))
+            service.until(lambda: scrape(port).get(("socrt_reloads_total", "accepted")))
             service.process.terminate()
             wait_for(b"STOPPING=1")
             assert service.process.wait(30) == 0
