@@ -69,7 +69,7 @@ def test_an_operator_commissions_reloads_and_outlasts_a_kill(tmp_path):
         assert (found["target"], found["region"]) == ("auto", "main")
         assert found["cvs"][0]["setpoint"] == 52
         records = map(json.loads, log.read_text().split("\n")[before:-1])
-        written = [v for r in records if r["event"] == "write" for v in r["values"].values()]
+        written = [record["value"] for record in records if record["event"] == "write"]
         assert written
         assert written == pytest.approx([9] * len(written), abs=0.05)
 
