@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := runtime simulators adapters cli configs
 
-.PHONY: demo test lint typecheck layers format clean
+.PHONY: demo test bench lint typecheck layers format clean
 
 demo: $(VENV)/.installed
 	$(BIN)/socrt demo
 
 test: lint typecheck layers
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# BENCH names the benchmarks to run, as in `make bench BENCH=soak`.
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks $(BENCH)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ from socrt.runtime.errors import PlantError, SocrtError
 from socrt.runtime.law.frame import Frame
 from socrt.runtime.law.plan import Plan
 from socrt.runtime.plant import Plant, Wiring
+from socrt.runtime.service.gate import Gate
 from socrt.runtime.service.link import Link
 from socrt.runtime.service.stopping import SPARE_SCANS, longest_ramp, may_ramp
 from socrt.runtime.service.tasks import Stop, until_first, wait_for_stop
@@ -94,6 +95,7 @@ class ScanLoop:
         self._supervisor = supervisor
         self._plant = plant
         self._timer = Timer(self.wall_period)
+        self.gate = Gate(self._timer)
         self._periods = self._scans = self._overruns = 0
         self._pending = False
         self._period = period
@@ -174,7 +176,8 @@ class ScanLoop:
             on_stop()
             await self._hand_back()
 
-        await until_first(control(), self._link.maintain(), stop.now.wait())
+        with self._timer.precise():
+            await until_first(control(), self._link.maintain(), stop.now.wait())
 
     async def _end(self, stop: Stop, duration: float | None) -> None:
         await wait_for_stop(stop, duration)

@@ -1,9 +1,13 @@
 """When each scan starts."""
 
 import asyncio
+import math
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+
+from socrt.runtime.service.sleep import Sleep, precise_sleep
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,26 +25,49 @@ class Timer:
         self,
         period: float,
         clock: Callable[[], float] = time.perf_counter,
-        sleep: Callable[[float], Awaitable[None]] = asyncio.sleep,
+        sleep: Sleep = asyncio.sleep,
     ) -> None:
-        self._period = period
+        self.period = period
         self._clock = clock
         self._sleep = sleep
-        self._start: float | None = None
+        self.start: float | None = None
         self._index = 0
+        self._resting_until = math.inf
+        self._rest = asyncio.Event()
+
+    @contextmanager
+    def precise(self) -> Iterator[None]:
+        """Within this block, sleep by the best timer that the system has."""
+        plain = self._sleep
+        with precise_sleep() as self._sleep:
+            try:
+                yield
+            finally:
+                self._sleep, self._resting_until = plain, math.inf
+
+    def time_to_spare(self) -> float:
+        """Seconds to the next tick. Not above zero during a scan; infinite before the first."""
+        return self._resting_until - self._clock()
+
+    async def next_rest(self) -> None:
+        """Return when the timer next begins to sleep, which is when a scan has ended."""
+        await self._rest.wait()
 
     async def wait(self) -> Tick:
         """Sleep until the first deadline that is still ahead. The first tick comes at once."""
-        if self._start is None:
-            self._start = self._clock()
+        if self.start is None:
+            self.start = self._resting_until = self._clock()
             return Tick(skipped=0, lateness=0.0)
-        due = max(self._index, int((self._clock() - self._start) / self._period)) + 1
+        due = max(self._index, int((self._clock() - self.start) / self.period)) + 1
+        self._resting_until = self.start + due * self.period
+        self._rest.set()
+        self._rest.clear()
         # An event loop with a coarse clock can wake early.
         while True:
-            await self._sleep(self._start + due * self._period - self._clock())
-            elapsed = self._clock() - self._start
-            if elapsed >= due * self._period:
+            await self._sleep(self.time_to_spare())
+            elapsed = self._clock() - self.start
+            if elapsed >= due * self.period:
                 break
-        index = max(due, int(elapsed / self._period))
+        index = max(due, int(elapsed / self.period))
         skipped, self._index = index - self._index - 1, index
-        return Tick(skipped, lateness=max(0.0, elapsed - index * self._period))
+        return Tick(skipped, lateness=max(0.0, elapsed - index * self.period))

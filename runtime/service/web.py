@@ -7,12 +7,15 @@ from contextlib import asynccontextmanager
 from ipaddress import ip_address
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client.exposition import choose_encoder
 
 from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.service.loop import ScanLoop
 from socrt.runtime.service.metrics import Metrics
 from socrt.runtime.supervision.heartbeat import Standing
+
+PROBES = ("/healthz", "/readyz")
 
 
 def listen(address: str) -> socket.socket:
@@ -41,7 +44,15 @@ def is_loopback(listener: socket.socket) -> bool:
 
 
 def application(loop: ScanLoop, metrics: Metrics) -> web.Application:
+    """Every GET but a probe, also on a route that is added later, waits for a gap between scans."""
     routes = web.RouteTableDef()
+
+    @web.middleware
+    async def between_scans(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.method != "GET" or request.path in PROBES:
+            return await handler(request)
+        async with loop.gate.turn():
+            return await handler(request)
 
     @routes.get("/")
     async def index(_: web.Request) -> web.Response:
@@ -61,7 +72,7 @@ def application(loop: ScanLoop, metrics: Metrics) -> web.Application:
     async def readiness(_: web.Request) -> web.Response:
         return _verdict(_why_not_ready(loop))
 
-    app = web.Application()
+    app = web.Application(middlewares=[between_scans])
     app.add_routes(routes)
     return app
 
