@@ -152,11 +152,15 @@ def simulate(
         float | None,
         typer.Option(metavar="T", parser=_seconds, help="Plant time. Default: the scenario's."),
     ] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE.xml", help="Report the expectations as JUnit XML.")
+    ] = None,
 ) -> None:
-    """Run the closed loop in simulated time."""
+    """Run the closed loop in simulated time, and judge the scenario's expectations."""
     from socrt.cli.simulate import simulate
 
-    simulate(config, scenario, as_json=as_json, out=out, duration=duration)
+    status = simulate(config, scenario, as_json=as_json, out=out, duration=duration, junit=junit)
+    raise typer.Exit(status)
 
 
 @app.command()

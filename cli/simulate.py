@@ -3,22 +3,26 @@
 import json
 import math
 import sys
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import TextIO
 
 from socrt.cli.closed_loop import closed_loop
 from socrt.cli.examples import open_config
+from socrt.cli.junit import junit_xml
 from socrt.cli.prepare import prepare
 from socrt.cli.progress import progress
 from socrt.cli.trace import Trace
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.config.models import Config
-from socrt.runtime.errors import InputError
+from socrt.runtime.errors import InputError, SimulationError
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.snapshot import Snapshot
 from socrt.runtime.supervision.supervisor import Supervisor
 from socrt.runtime.text import printable
+from socrt.simulators.expectations import Judge
 from socrt.simulators.scenario import load_scenario
 from socrt.simulators.simulation import Simulation
 
@@ -33,23 +37,33 @@ def simulate(
     as_json: bool,
     out: Path | None,
     duration: float | None,
-) -> None:
+    junit: Path | None = None,
+) -> int:
+    """Print how the run ended, and return the exit status."""
     config = open_config(name)
     scenario = load_scenario(config, scenario_file)
     duration = duration or scenario.duration
     if duration / config.period > MOST_SCANS:
         raise InputError(f"this run has more than {MOST_SCANS:,} scans; shorten the duration")
+    if junit and not scenario.expect:
+        raise InputError("--junit: there is nothing to report; add `expect` to the scenario")
+    if junit and out and junit.resolve() == out.resolve():
+        raise InputError(f"{junit}: --out and --junit name the same file; give each its own")
     simulation = Simulation(config, scenario)
+    judge = Judge(config, scenario, simulation)
     plan = prepare(config)
     for problem in (*plan.refusals, *plan.warnings):
         _warn(str(config.source.locate(problem)))
     supervisor = Supervisor(plan, Mode.AUTO)
     warned: set[str] = set()
     with ExitStack() as stack:
-        trace = Trace(stack.enter_context(_create(out)), config, plan.cv_names) if out else None
+        if junit:
+            stack.enter_context(_reporting(junit, config.name, judge))
+        trace = Trace(stack.enter_context(_csv(out)), config, plan.cv_names) if out else None
         show = stack.enter_context(progress("simulating"))
         for snapshot in closed_loop(supervisor, simulation, config.period, duration):
             show(simulation.time / duration)
+            judge.observe(snapshot.step)
             if trace:
                 trace.write(simulation.time, snapshot, simulation.disturbances())
             for event in snapshot.events:
@@ -60,23 +74,50 @@ def simulate(
                 if fresh and len(warned) < MOST_WARNINGS:
                     warned.add(event.message)
                     _warn(f"at {format_duration(simulation.time)}: {event.message}")
+    results = judge.results()
     if as_json:
-        print(json.dumps(_result(simulation, snapshot), indent=2))
+        judged = {"expectations": [asdict(result) for result in results]}
+        print(json.dumps(_result(simulation, snapshot) | judged, indent=2))
     else:
-        print("\n".join(map(printable, _summary(config, simulation, snapshot))))
+        lines = _summary(config, simulation, snapshot)
+        if results:
+            lines += ["", "Expectations", *(f"  {result}" for result in results)]
+        print("\n".join(map(printable, lines)))
+    failed = [result for result in results if result.outcome == "failed"]
+    if failed:
+        print(f"error: {len(failed)} of {len(results)} expectations failed", file=sys.stderr)
+    return int(bool(failed))
 
 
 def _warn(message: str) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr)
 
 
-def _create(path: Path) -> TextIO:
+@contextmanager
+def _reporting(path: Path, suite: str, judge: Judge) -> Iterator[None]:
+    """The file is emptied first, so that a run that breaks off leaves no older pass behind."""
+    if path.suffix.lower() != ".xml":
+        raise InputError(f"{path}: --junit writes XML; name a .xml file")
+    with _create(path, "--junit") as file:
+        try:
+            yield
+        except SimulationError as error:
+            file.write(junit_xml(suite, judge.results(), str(error)))
+            raise
+        file.write(junit_xml(suite, judge.results()))
+
+
+def _csv(path: Path) -> TextIO:
     if path.suffix.lower() in (".yaml", ".yml", ".py", ".xlsx", ".mat", ".npz"):
         raise InputError(f"{path}: --out writes CSV; name a .csv file")
+    return _create(path, "--out")
+
+
+def _create(path: Path, option: str) -> TextIO:
     try:
         return path.open("w", encoding="utf-8", newline="")
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; give --out another path") from error
+        raise InputError(f"{path}: {error.strerror}; give {option} another path") from error
 
 
 def _result(simulation: Simulation, last: Snapshot) -> dict[str, object]:

@@ -11,6 +11,7 @@ from socrt.runtime.config.fields import (
     Duration,
     NotNegative,
     Number,
+    Positive,
     PositiveDuration,
     Range,
     Section,
@@ -19,8 +20,11 @@ from socrt.runtime.config.models import Config
 from socrt.runtime.errors import Key, Problem, suggest
 from socrt.runtime.files.document import load_document
 from socrt.simulators.binding import Binding
+from socrt.simulators.expect import Expectation, expectation_problems
 
 DEFAULT_SCANS = 1000
+LONGEST_DELAY = 100_000
+"""In scans, each of which has to be remembered."""
 
 
 class Clamp(Section):
@@ -67,6 +71,13 @@ class Event(Section):
     """The time of one cycle of the sine."""
 
 
+class Stiction(Section):
+    band: Positive
+    """How far the command must be from the valve's position to move it, in the input's unit."""
+    jump: NotNegative = 0.0
+    """How much of the band the valve makes up when it slips. 0 is a plain dead band."""
+
+
 class Scenario(Document):
     """A run that starts at the steady state of the nominal inputs and disturbances."""
 
@@ -77,7 +88,15 @@ class Scenario(Document):
     """The standard deviation of each measurement's white noise."""
     bias: dict[str, Number] = Field(default_factory=dict)
     """A constant error in each measurement."""
+    delay: dict[str, Duration] = Field(default_factory=dict)
+    """How late each measurement is."""
+    quantisation: dict[str, Positive] = Field(default_factory=dict)
+    """The step to which each measurement is rounded."""
+    stiction: dict[str, Stiction] = Field(default_factory=dict)
+    """How each input's valve sticks."""
     events: tuple[Event, ...] = ()
+    expect: tuple[Expectation, ...] = ()
+    """What must hold for the run to pass."""
 
 
 def load_scenario(config: Config, path: Path | None = None) -> Scenario:
@@ -96,12 +115,9 @@ def load_scenario(config: Config, path: Path | None = None) -> Scenario:
 
 def check_scenario(scenario: Scenario, binding: Binding) -> None:
     """Raise an InputError with everything in the scenario that does not fit the plant."""
-    measurements = binding.config.measurements
     problems = [
-        Problem((section, name), f'no measurement "{name}"; {suggest(name, measurements)}')
-        for section, names in (("noise", scenario.noise), ("bias", scenario.bias))
-        for name in names
-        if name not in measurements
+        *_instrument_problems(scenario, binding.config),
+        *expectation_problems(scenario.expect, scenario.duration, binding),
     ]
     for number, event in enumerate(scenario.events):
         key = ("events", number)
@@ -136,6 +152,23 @@ def misfit(config: Config, name: str, fault: Fault) -> str | None:
     else:
         return f'no signal "{name}"; {suggest(name, (*config.signals, "permit", "echo"))}'
     return None if fits else f'"{name}" cannot have this fault; write {choices}'
+
+
+def _instrument_problems(scenario: Scenario, config: Config) -> Iterator[Problem]:
+    for section in ("noise", "bias", "delay", "quantisation"):
+        for name in getattr(scenario, section):
+            if name not in config.measurements:
+                message = f'no measurement "{name}"; {suggest(name, config.measurements)}'
+                yield Problem((section, name), message)
+    for name, delay in scenario.delay.items():
+        if delay > LONGEST_DELAY * config.period:
+            yield Problem(("delay", name), f"the limit is {LONGEST_DELAY:,} scans; shorten it")
+    for name, stiction in scenario.stiction.items():
+        if name not in config.inputs:
+            yield Problem(("stiction", name), f'no input "{name}"; {suggest(name, config.inputs)}')
+        if stiction.jump > stiction.band:
+            message = f"the valve would jump past its command; write at most {stiction.band:g}"
+            yield Problem(("stiction", name, "jump"), message)
 
 
 def _timing_problems(event: Event, key: Key, scan: float) -> Iterator[Problem]:

@@ -13,6 +13,7 @@ from socrt.simulators.base import explain
 from socrt.simulators.binding import Binding
 from socrt.simulators.equilibrium import UNDEFINED
 from socrt.simulators.faults import Faults
+from socrt.simulators.instruments import Sensors, Valves
 from socrt.simulators.scenario import Scenario, check_scenario, misfit, parse_fault
 from socrt.simulators.timeline import Timeline, tidy
 
@@ -27,23 +28,25 @@ class Simulation:
         self._binding = binding = Binding(config)
         check_scenario(scenario, binding)
         self._simulator = simulator = binding.simulator
-        self._noise = np.array([scenario.noise.get(name, 0.0) for name in config.measurements])
-        self._bias = np.array([scenario.bias.get(name, 0.0) for name in config.measurements])
-        self._noisy = any(scenario.noise.values())
-        self._random = np.random.default_rng(scenario.seed)
         self._least_cost = lru_cache(maxsize=256)(self._optimise)
         self._u, d = binding.nominal()
+        self._valves = Valves(scenario, list(simulator.inputs))
+        self._positions = self._u
+        """Where the valves are. With stiction, that is not where `_u` commands them."""
         self._held = self._u
         """The inputs that the plant has felt. A write reaches it only when time passes."""
         self._timeline = Timeline(scenario.events, simulator.disturbances, d)
         self.faults = Faults(config, scenario.events)
         try:
             self._state = simulator.settle(self._u, d)
+            at_rest = np.concatenate((simulator.measure(self._state, self._u, d), self._u, d))
             self._measure()
         except Exception as error:
             raise SimulationError(
                 f"the simulator cannot start at the nominal values: {explain(error)}"
             ) from error
+        self._sensors = Sensors(config, scenario, at_rest[binding.signals])
+        self._sensors.record(0.0, self._tags())
         self._meet_faults()
 
     @property
@@ -52,17 +55,13 @@ class Simulation:
         return self._timeline.time
 
     def read(self) -> Floats:
-        """The config's signals: measurements with their noise, bias and faults, then inputs."""
-        values = self._biased()
-        if self._noisy:
-            values[: len(self._noise)] += self._noise * self._random.standard_normal(
-                len(self._noise)
-            )
+        """The config's signals: measurements as their sensors give them, then inputs."""
+        values = self._sensed(noise=True)
         self.faults.spoil(values)
         return values
 
     def inputs(self) -> Floats:
-        """The config's inputs, as they are applied."""
+        """The config's inputs, as they are commanded. A valve that sticks may be elsewhere."""
         return self._u[self._binding.inputs]
 
     def apply(self, values: Floats, mask: Bools) -> Bools:
@@ -80,7 +79,7 @@ class Simulation:
         if not (isfinite(dt) and dt >= 0):
             raise ValueError(f"cannot advance by {dt} s")
         end = tidy(self.time + dt)
-        while (change := self.faults.next_change) <= end:
+        while (change := self._next_stop(end)) <= end:
             self._integrate(change - self.time)
             self._meet_faults()
         self._integrate(end - self.time)
@@ -93,7 +92,7 @@ class Simulation:
             raise InputError(f"{name}: {error}") from None
         if message := misfit(self._binding.config, name, parsed):
             raise InputError(message)
-        self.faults.start(name, parsed, self._biased())
+        self.faults.start(name, parsed, self._sensed())
         self._meet_faults()
 
     def end_fault(self, name: str) -> None:
@@ -116,7 +115,8 @@ class Simulation:
 
     def signals(self) -> dict[str, float]:
         """The true value of every measurement, input and disturbance of the simulator."""
-        return dict(zip(self._simulator.names, self._signals().tolist(), strict=True))
+        values = np.concatenate((self._y, self._positions, self._timeline.values))
+        return dict(zip(self._simulator.names, values.tolist(), strict=True))
 
     def cost(self) -> float | None:
         """The operating cost now, or None if neither the config nor the simulator has one."""
@@ -146,32 +146,37 @@ class Simulation:
         except Exception as error:
             raise SimulationError(f"the simulator failed: {explain(error)}") from error
 
+    def _next_stop(self, end: float) -> float:
+        return min(self.faults.next_change, self._sensors.next_record(self.time, end))
+
     def _integrate(self, dt: float) -> None:
         try:
             for length, d in self._timeline.advance(dt):
-                self._held = self._u
+                self._held = self._positions
                 self._state = self._simulator.step(self._state, self._held, d, length)
             self._measure()
         except Exception as error:
             when = format_duration(self.time)
             raise SimulationError(f"the simulator failed at {when}: {explain(error)}") from error
+        if self._sensors.delayed:
+            self._sensors.record(self.time, self._tags())
 
     def _meet_faults(self) -> None:
         """A clamp takes hold at once, with no write."""
-        self.faults.arrive(self.time, self._biased())
+        self.faults.arrive(self.time, self._sensed())
         self._move(self.faults.restrain(self.inputs(), self.inputs()))
 
     def _move(self, inputs: Floats) -> None:
         self._u = self._u.copy()
         self._u[self._binding.inputs] = inputs
+        self._positions = self._valves.follow(self._u, self._positions)
 
-    def _biased(self) -> Floats:
-        values = self._signals()[self._binding.signals]
-        values[: len(self._bias)] += self._bias
-        return values
+    def _sensed(self, *, noise: bool = False) -> Floats:
+        return self._sensors.read(self._tags(), noise=noise)
 
-    def _signals(self) -> Floats:
-        return np.concatenate((self._y, self._u, self._timeline.values))
+    def _tags(self) -> Floats:
+        """The config's signals, as perfect sensors and the inputs' commands give them."""
+        return np.concatenate((self._y, self._u, self._timeline.values))[self._binding.signals]
 
     def _measure(self) -> None:
         y = self._simulator.measure(self._state, self._held, self._timeline.values)
