@@ -5,7 +5,7 @@ import numpy as np
 from socrt.adapters.opcua.address import locate_all
 from socrt.adapters.opcua.cyclic import Cyclic
 from socrt.adapters.opcua.dialler import Dialler
-from socrt.adapters.opcua.rounding import raw_limits, to_raw
+from socrt.adapters.opcua.rounding import Rounder
 from socrt.adapters.opcua.session import Session, Timing
 from socrt.adapters.opcua.tags import Tags, find_tags
 from socrt.runtime.arrays import Bools, Floats
@@ -41,7 +41,7 @@ class OpcUaPlant:
 
     def rewire(self, wiring: Wiring) -> None:
         self._wiring = wiring
-        self._limits = [raw_limits(channel) for channel in wiring.writes]
+        self._rounder: Rounder | None = None
 
     async def connect(self) -> None:
         """Open a new session. One PlantError lists every tag that cannot be used."""
@@ -56,6 +56,7 @@ class OpcUaPlant:
             await self.close()
             raise
         self._rounded.fill(np.nan)
+        self._rounder = None  # The tags' types may have changed.
         self._cyclic = Cyclic(session, tags, [c.kind == "flag" for c in self._wiring.reads])
 
     async def survey(self) -> Tags:
@@ -75,13 +76,13 @@ class OpcUaPlant:
         return Reading(values, np.isfinite(values))
 
     async def write(self, values: Floats, mask: Bools) -> Bools:
+        cyclic = self._connected()
+        self._rounder = self._rounder or Rounder(self._wiring.writes, cyclic.kinds)
         exact = np.where(mask, values, np.nan)
-        pairs = zip(exact.tolist(), self._wiring.writes, strict=True)
-        raw = [to_raw(value, channel.scale) for value, channel in pairs]
-        taken = await self._connected().write(raw, self._limits)
+        taken = await cyclic.write(self._rounder.fit(exact))
         accepted: Bools = np.isfinite(taken)
-        self._exact[accepted] = exact[accepted]
-        self._rounded[accepted] = taken[accepted]
+        np.copyto(self._exact, exact, where=accepted)
+        np.copyto(self._rounded, taken, where=accepted)
         return accepted
 
     async def close(self) -> None:

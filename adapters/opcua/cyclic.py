@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from asyncua import ua
+from asyncua.common.utils import Buffer
+from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
 
-from socrt.adapters.opcua.rounding import Limits, fit
-from socrt.adapters.opcua.session import Session, content
+from socrt.adapters.opcua import codec
+from socrt.adapters.opcua.session import Session, batches, content, one_each, uncached
 from socrt.adapters.opcua.tags import Place, Tags, Target
 from socrt.runtime.arrays import Floats
 
@@ -16,32 +19,80 @@ class Cyclic:
     """Values are in the tags' own units. In both directions, NaN stands for no value."""
 
     def __init__(self, session: Session, tags: Tags, flags: Sequence[bool]) -> None:
+        self.kinds = [target.kind for target in tags.writes]
         self._session = session
-        self._reads = [place.value() for place in tags.reads]
-        self._places, self._flags = tags.reads, flags
-        self._targets = tags.writes
+        limit = session.read_limit
+        self._reads = list(map(Read, batches(tags.reads, limit), batches(flags, limit)))
+        self._prefixes = [codec.write_prefix(write_value(t, 0), t.kind) for t in tags.writes]
+        self._writes: list[Write] = []
+        self._left_out: bytes | None = None
 
     async def read(self) -> Floats:
-        # Not `read_values`, which drops the status: a failed sensor would read as a number.
-        results = await self._session.read(self._reads)
+        exchange = self._session.exchange
+        parts = [await exchange("read from", read.request, read.numbers) for read in self._reads]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+
+    async def write(self, numbers: Floats) -> Floats:
+        """Write numbers that their tags can hold. Return those that the tags took."""
+        left_out = ~np.isfinite(numbers)
+        if left_out.tobytes() != self._left_out:
+            self._left_out = left_out.tobytes()
+            chosen = batches(np.flatnonzero(~left_out).tolist(), self._session.write_limit)
+            self._writes = [Write(batch, self._prefixes, self.kinds) for batch in chosen]
+        taken = np.where(left_out, np.nan, numbers)
+        for write in self._writes:
+            request = write.form.filled(numbers[write.indexes])
+            if refused := await self._session.exchange("write to", request, write.refused):
+                taken[refused] = np.nan
+        return taken
+
+
+class Read:
+    """One read request. Not `read_values`, to which a failed sensor reads as a number."""
+
+    def __init__(self, places: Sequence[Place], flags: Sequence[bool]) -> None:
+        self.request = codec.read_request(uncached([place.value() for place in places]))
+        self._places, self._flags = places, flags
+        self._arrays = [place.element is not None for place in places]
+        self._shape: codec.ReadShape | None = None
+
+    def numbers(self, reply: bytes) -> Floats:
+        if self._shape is not None and (numbers := self._shape.numbers(reply)) is not None:
+            return numbers
+        results = one_each(self._places, _results(ua.ReadResponse, reply))
+        self._shape = codec.ReadShape.of(reply, self._arrays, self._flags) or self._shape
         return np.array(list(map(decode, results, self._places, self._flags)), dtype=np.float64)
 
-    async def write(self, values: Sequence[float], limits: Sequence[Limits]) -> Floats:
-        """Write each value that its tag can hold. Return what the tags took, after rounding."""
-        numbers = {
-            index: number
-            for index, target in enumerate(self._targets)
-            if (number := fit(values[index], target.kind, limits[index])) is not None
-        }
-        # Not `write_values`, which raises on one refusal after the others have been applied.
-        results = await self._session.write(
-            [_write_value(self._targets[index], number) for index, number in numbers.items()]
-        )
-        taken = np.full(len(self._targets), np.nan)
-        for (index, number), status in zip(numbers.items(), results, strict=True):
-            if status.is_good():
-                taken[index] = number
-        return taken
+
+class Write:
+    """One write request. Not `write_values`, which raises on one refusal after the rest apply."""
+
+    def __init__(
+        self, indexes: list[int], prefixes: Sequence[bytes], kinds: Sequence[ua.VariantType]
+    ) -> None:
+        self.indexes = np.array(indexes)
+        self.form = codec.WriteForm([prefixes[i] for i in indexes], [kinds[i] for i in indexes])
+        self._indexes = indexes
+        self._all_good: bytes | None = None
+
+    def refused(self, reply: bytes) -> list[int]:
+        if codec.without_stamp(reply) == self._all_good:
+            return []
+        statuses = one_each(self._indexes, _results(ua.WriteResponse, reply))
+        refused = [i for i, s in zip(self._indexes, statuses, strict=True) if not s.is_good()]
+        if not refused:
+            self._all_good = codec.without_stamp(reply)
+        return refused
+
+
+def _results(kind: type[ua.ReadResponse | ua.WriteResponse], reply: bytes) -> list[Any]:
+    """The general decoder. A ServiceFault has the same header as a response, and nothing more."""
+    head = Buffer(reply)
+    found = nodeid_from_binary(head)
+    struct_from_binary(ua.ResponseHeader, head).ServiceResult.check()
+    if found != kind().TypeId:
+        raise ValueError(f"the server's reply is not a {kind.__name__}")
+    return struct_from_binary(kind, Buffer(reply)).Results or []
 
 
 def decode(result: ua.DataValue, place: Place, is_flag: bool) -> float:
@@ -56,7 +107,7 @@ def decode(result: ua.DataValue, place: Place, is_flag: bool) -> float:
     return value
 
 
-def _write_value(target: Target, number: float) -> ua.WriteValue:
+def write_value(target: Target, number: float) -> ua.WriteValue:
     place = target.place
     # The value alone: Siemens and Beckhoff servers answer BadWriteNotSupported to a timestamp or
     # a status. In the tag's own type: a REAL tag refuses a Double.

@@ -1,10 +1,12 @@
 """The numeric types of tags, and how a value is rounded to fit one."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from asyncua import ua
 
+from socrt.runtime.arrays import Floats
 from socrt.runtime.plant import Channel
 
 _INTEGERS = {
@@ -18,6 +20,8 @@ _INTEGERS = {
     ua.VariantType.UInt64: (0, 2**64 - 1),
 }
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
+_RELATIVE, _ABSOLUTE = 1e-13, 1e-10
+"""A scaled value this close to a whole number is that number."""
 
 NUMERIC = frozenset({ua.VariantType.Float, ua.VariantType.Double, *_INTEGERS})
 FLAGS = frozenset({ua.VariantType.Boolean, *_INTEGERS})
@@ -34,7 +38,7 @@ def to_raw(value: float, scale: tuple[float, float]) -> float:
         return raw
     # A shut valve is 5530 counts, and must not become 5531 by way of 5530.000000000001.
     whole = float(round(raw))
-    return whole if math.isclose(raw, whole, rel_tol=1e-13, abs_tol=1e-10) else raw
+    return whole if math.isclose(raw, whole, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE) else raw
 
 
 def raw_limits(channel: Channel) -> Limits:
@@ -51,6 +55,43 @@ def fit(value: float, kind: ua.VariantType, limits: Limits) -> float | int | Non
     nearest = _nearest(value, kind, limits)
     # Limits that are less than one step apart leave nothing to round to.
     return None if nearest is None or _inwards(value, nearest, limits) else nearest
+
+
+class Rounder:
+    """`to_raw` and `fit` for all the written tags at once."""
+
+    def __init__(self, channels: Sequence[Channel], kinds: Sequence[ua.VariantType]) -> None:
+        self._channels, self._kinds = channels, kinds
+        self._limits = [raw_limits(channel) for channel in channels]
+        self._factors, self._offsets = np.reshape([c.scale for c in channels], (-1, 2)).T
+        self._scaled = np.flatnonzero([channel.scale != (1.0, 0.0) for channel in channels])
+        self._singles = np.flatnonzero([kind is ua.VariantType.Float for kind in kinds])
+        self._integers = np.flatnonzero([kind in _INTEGERS for kind in kinds])
+        # Strictly between these, rounding to the nearest is all that `fit` does.
+        ranges = [_INTEGERS.get(kind, (-_LARGEST_FLOAT, _LARGEST_FLOAT)) for kind in kinds]
+        least, most = np.array(ranges, dtype=np.float64).reshape(-1, 2).T
+        low, high = np.array(self._limits, dtype=np.float64).reshape(-1, 2).T
+        self._low = np.fmax(np.nextafter(low, -np.inf), least)
+        self._high = np.fmin(np.nextafter(high, np.inf), most)
+
+    def fit(self, values: Floats) -> Floats:
+        """From the signals' units to numbers that the tags hold. NaN where there is none."""
+        raw = values.copy()
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (at := self._scaled).size:
+                exact = (values[at] - self._offsets[at]) / self._factors[at]
+                whole = np.rint(exact)
+                close = np.maximum(_RELATIVE * np.maximum(abs(exact), abs(whole)), _ABSOLUTE)
+                raw[at] = np.where(abs(exact - whole) <= close, whole, exact)
+            if (at := self._singles).size:
+                raw[at] = raw[at].astype(np.float32)
+            if (at := self._integers).size:
+                raw[at] = np.rint(raw[at])
+        for index in ((raw <= self._low) | (raw >= self._high)).nonzero()[0].tolist():
+            value = to_raw(float(values[index]), self._channels[index].scale)
+            number = fit(value, self._kinds[index], self._limits[index])
+            raw[index] = math.nan if number is None else number
+        return raw
 
 
 def _nearest(value: float, kind: ua.VariantType, limits: Limits) -> float | int | None:

@@ -16,6 +16,7 @@ from typing import TypeVar
 from asyncua import Client, ua
 from asyncua.ua.uaerrors import UaStatusCodeError
 
+from socrt.adapters.opcua import codec
 from socrt.adapters.opcua.address import Endpoint
 from socrt.adapters.opcua.credentials import Credentials, User
 from socrt.adapters.opcua.security import choose, require_safe_login, secure
@@ -56,6 +57,14 @@ def attribute(node: ua.NodeId, which: ua.AttributeIds = ua.AttributeIds.Value) -
     return ua.ReadValueId(NodeId=node, AttributeId=ua.UInt32(which))
 
 
+def uncached(items: list[ua.ReadValueId]) -> ua.ReadParameters:
+    # MaxAge 0 keeps a gateway from answering out of its cache. Timestamps are of no use: PLC
+    # clocks are off by minutes, and servers differ on whether a constant's advances.
+    return ua.ReadParameters(
+        MaxAge=ua.Double(0), TimestampsToReturn=ua.TimestampsToReturn.Neither, NodesToRead=items
+    )
+
+
 def content(result: ua.DataValue) -> object:
     """What was read, or None unless its status is Good. Uncertain is not Good."""
     # A server leaves the status out when it is Good.
@@ -73,7 +82,7 @@ class Session:
         self._client.name = self._client.description = "socrt"
         self._client.session_timeout = round(timing.session * 1000)
         self._client.secure_channel_timeout = round(timing.channel * 1000)
-        self._read_limit = self._write_limit = self._translate_limit = 0
+        self.read_limit = self.write_limit = self._translate_limit = 0
         self._last_request = monotonic()
         self._has_session = False
         self._failure: str | None = None
@@ -102,10 +111,10 @@ class Session:
             for job in (self._keep_alive, self._renew_channel)
         ]
         ids = ua.ObjectIds
-        self._read_limit = await self._limit(
+        self.read_limit = await self._limit(
             ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
         )
-        self._write_limit = await self._limit(
+        self.write_limit = await self._limit(
             ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite
         )
         self._translate_limit = await self._limit(
@@ -116,32 +125,26 @@ class Session:
 
     async def read(self, items: Sequence[ua.ReadValueId]) -> list[ua.DataValue]:
         results: list[ua.DataValue] = []
-        for batch in _batches(items, self._read_limit):
-            # MaxAge 0 keeps a gateway from answering out of its cache. Timestamps are of no use:
-            # PLC clocks are off by minutes, and servers differ on whether a constant's advances.
-            request = ua.ReadParameters(
-                MaxAge=ua.Double(0),
-                TimestampsToReturn=ua.TimestampsToReturn.Neither,
-                NodesToRead=batch,
-            )
+        for batch in batches(items, self.read_limit):
             with self._attempt("read from"):
-                results += _one_each(batch, await self._client.uaclient.read(request))
+                results += one_each(batch, await self._client.uaclient.read(uncached(batch)))
         return results
 
-    async def write(self, items: Sequence[ua.WriteValue]) -> list[ua.StatusCode]:
-        results: list[ua.StatusCode] = []
-        for batch in _batches(items, self._write_limit):
-            request = ua.WriteParameters(NodesToWrite=batch)
-            with self._attempt("write to"):
-                results += _one_each(batch, await self._client.uaclient.write(request))
-        return results
+    async def exchange(
+        self, action: str, request: codec.Request, decode: Callable[[bytes], _Item]
+    ) -> _Item:
+        """Send an encoded request. An error from `decode` ends the session, like any other."""
+        with self._attempt(action):
+            if (protocol := self._client.uaclient.protocol) is None:
+                raise ConnectionError("connection lost")
+            return decode(await codec.exchange(protocol, request))
 
     async def translate(self, paths: Sequence[ua.BrowsePath]) -> list[ua.BrowsePathResult]:
         results: list[ua.BrowsePathResult] = []
-        for batch in _batches(paths, self._translate_limit):
+        for batch in batches(paths, self._translate_limit):
             with self._attempt("browse"):
                 found = await self._client.uaclient.translate_browsepaths_to_nodeids(batch)
-                results += _one_each(batch, found)
+                results += one_each(batch, found)
         return results
 
     async def close(self) -> None:
@@ -270,13 +273,13 @@ async def discover(endpoint: Endpoint, timing: Timing) -> list[ua.EndpointDescri
         await session.close()
 
 
-def _batches(items: Sequence[_Item], limit: int) -> Iterator[list[_Item]]:
+def batches(items: Sequence[_Item], limit: int) -> Iterator[list[_Item]]:
     # asyncua ignores the server's limits; CODESYS takes 100 nodes a call, an S7-1500 takes 1,000.
     size = limit or len(items) or 1
     return (list(items[start : start + size]) for start in range(0, len(items), size))
 
 
-def _one_each(asked: Sequence[object], results: list[_Item]) -> list[_Item]:
+def one_each(asked: Sequence[object], results: list[_Item]) -> list[_Item]:
     if len(results) != len(asked):
         raise ValueError(f"the server gave {len(results)} results for {len(asked)} tags")
     return results

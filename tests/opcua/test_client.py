@@ -6,6 +6,7 @@ from asyncua import ua
 from asyncua.ua.ua_binary import nodeid_to_binary, struct_from_binary
 
 from socrt.runtime.errors import PlantError
+from support.decoders import assert_both_decoders_agree
 
 
 async def write(plant, *values):
@@ -125,3 +126,8 @@ async def test_connect_lists_every_unusable_tag_and_keeps_no_session(connect, pe
         raised.match(pattern)
     assert peer.sessions() == []
     assert peer.writes() == []
+
+
+async def test_the_short_cut_and_the_general_decoder_agree_on_mixed_types(connect, peer):
+    plant = await connect(["load", "applied", "delay"], ["steps", "precise", "beat", "valve"])
+    await assert_both_decoders_agree(plant, peer)

@@ -20,6 +20,7 @@ from socrt.runtime.config.load import load_config
 from socrt.runtime.config.opcua import Login
 from socrt.runtime.errors import InputError, PlantError, SocrtError
 from support.command import socrt
+from support.decoders import assert_both_decoders_agree
 from support.peer import PASSWORD, USER, node_id, running_peer
 from support.proxy import proxy_to
 
@@ -243,3 +244,12 @@ def test_fetch_saves_nothing_with_another_fingerprint(server, tmp_path):
     with pytest.raises(SocrtError, match="fingerprint is another"):
         fetch(server.endpoint, tmp_path / "plc.der", "00" * 32)
     assert not (tmp_path / "plc.der").exists()
+
+
+async def test_the_short_cut_and_the_general_decoder_agree_when_encrypted(server, tmp_path):
+    plant = plant_of(saved(tmp_path, server.endpoint, mode="SignAndEncrypt"))
+    try:
+        await plant.connect()
+        await assert_both_decoders_agree(plant, server)
+    finally:
+        await plant.close()

@@ -1,0 +1,150 @@
+"""The requests of a scan, encoded once, and a short cut through their replies.
+
+asyncua builds several objects for each tag, which is most of the cost of a scan. Here it encodes
+each tag's address once, and decodes only replies of an unexpected shape. The layout of the bytes
+is that of OPC UA Part 6, 5.2. This is the one module that sends on asyncua's channel by itself.
+"""
+
+import asyncio
+import struct
+import time
+from collections.abc import Sequence
+
+import numpy as np
+from asyncua import ua
+from asyncua.client.ua_client import UASocketProtocol
+from asyncua.ua.ua_binary import nodeid_to_binary, struct_to_binary
+
+from socrt.runtime.arrays import Floats
+
+_CODES = dict(enumerate("BbBhHiIqQfd", start=1))
+"""The `struct` code of each VariantType from Boolean to Double."""
+_READ, _WRITE = (nodeid_to_binary(kind().TypeId) for kind in (ua.ReadRequest, ua.WriteRequest))
+# Timestamp, handle, no diagnostics, no audit entry, time-out, no additional header.
+_REQUEST_HEADER = struct.Struct("<qIIiI3x")
+_TICKS_AT_1970 = 116_444_736_000_000_000  # OPC UA counts 100 ns from 1601.
+_STAMP = slice(4, 16)
+"""A reply's timestamp and handle."""
+_HEADER_SIZE = 28
+"""Of a reply with no diagnostics."""
+_VALUE, _STATUS, _ARRAY = 0x01, 0x02, 0x80
+_TIMESTAMP_SIZES = {0x04: 8, 0x08: 8, 0x10: 2, 0x20: 2}
+_EMPTY = (bytes(4), b"\xff" * 4)
+
+Request = tuple[bytes, bytes]
+"""What comes before the request header, and what comes after it."""
+
+
+async def exchange(protocol: UASocketProtocol, request: Request) -> bytes:
+    """asyncua's `send_request`, for an encoded request. The channel signs and encrypts it."""
+    if protocol.transport is None:
+        raise ConnectionError("Connection is closed")
+    protocol._request_handle += 1
+    protocol._request_id += 1
+    now, hint = _TICKS_AT_1970 + time.time_ns() // 100, int(protocol.timeout * 1000)
+    header = _REQUEST_HEADER.pack(now, protocol._request_handle, 0, -1, hint)
+    message = request[0] + nodeid_to_binary(protocol.authentication_token) + header + request[1]
+    protocol.revolve_security_token()
+    chunks = protocol._connection.message_to_binary(message, request_id=protocol._request_id)
+    loop = asyncio.get_running_loop()
+    reply = protocol._callbackmap[protocol._request_id] = loop.create_future()
+    protocol.transport.write(chunks)
+    backstop = loop.call_later(protocol.timeout, _give_up, reply)
+    try:
+        return bytes(await reply)
+    except OSError:
+        if protocol.is_closed:
+            raise ConnectionError("Connection is closed") from None
+        raise
+    finally:
+        backstop.cancel()
+
+
+def _give_up(reply: asyncio.Future[object]) -> None:
+    if not reply.done():
+        reply.set_exception(TimeoutError())
+
+
+def read_request(parameters: ua.ReadParameters) -> Request:
+    return _READ, struct_to_binary(parameters)
+
+
+def without_stamp(reply: bytes) -> bytes:
+    """What two replies share if they say the same."""
+    return reply[: _STAMP.start] + reply[_STAMP.stop :]
+
+
+def write_prefix(item: ua.WriteValue, kind: ua.VariantType) -> bytes:
+    """The write of one number, up to that number."""
+    return struct_to_binary(item)[: -struct.calcsize("<" + _CODES[kind.value])]
+
+
+class WriteForm:
+    """A write request, with a blank for each number."""
+
+    def __init__(self, prefixes: Sequence[bytes], kinds: Sequence[ua.VariantType]) -> None:
+        codes = [_CODES[kind.value] for kind in kinds]
+        fields = (f"{len(prefix)}s{code}" for prefix, code in zip(prefixes, codes, strict=True))
+        self._layout = struct.Struct("<i" + "".join(fields))
+        self._fields: list[object] = [len(codes), *(f for p in prefixes for f in (p, None))]
+        self._integers = [at for at, code in enumerate(codes) if code not in "fd"]
+
+    def filled(self, numbers: Floats) -> Request:
+        """Each number must be one that its tag's type holds."""
+        values = numbers.tolist()
+        for at in self._integers:
+            values[at] = int(values[at])
+        self._fields[2::2] = values
+        return _WRITE, self._layout.pack(*self._fields)
+
+
+class ReadShape:
+    """The replies that differ from one Good reply in nothing but numbers and timestamps."""
+
+    def __init__(self, reply: bytes, fixed: bytes, layout: str, flags: Sequence[bool]) -> None:
+        self._size = len(reply)
+        self._fixed = int.from_bytes(fixed)
+        self._expected = int.from_bytes(reply) & self._fixed
+        self._layout = struct.Struct(layout)
+        self._flags = [at for at, is_flag in enumerate(flags) if is_flag]
+
+    @classmethod
+    def of(cls, reply: bytes, arrays: Sequence[bool], flags: Sequence[bool]) -> "ReadShape | None":
+        """The shape of a reply that asyncua has accepted, if it holds Good numbers and no more.
+
+        `arrays` marks the results that are to be arrays of one element.
+        """
+        plain = bytes(5) + reply[21:25] + bytes(3) + struct.pack("<i", len(flags))
+        at = _HEADER_SIZE + 4
+        if reply[_STAMP.stop : at] != plain or reply[21:25] not in _EMPTY:
+            return None
+        fixed, layout = bytearray(b"\xff" * len(reply)), [f"<{at}x"]
+        fixed[_STAMP] = bytes(_STAMP.stop - _STAMP.start)
+        for is_array, is_flag in zip(arrays, flags, strict=True):
+            parts, kind = reply[at], reply[at + 1] ^ (_ARRAY if is_array else 0)
+            if not parts & _VALUE or parts > 0x3F or kind not in _CODES:
+                return None
+            code, lead = _CODES[kind], 6 if is_array else 2
+            wrong_type = code in "fd" if is_flag else kind == ua.VariantType.Boolean.value
+            if wrong_type or (is_array and reply[at + 2 : at + 6] != b"\x01\0\0\0"):
+                return None
+            size, status = struct.calcsize("<" + code), 4 if parts & _STATUS else 0
+            stamps = sum(length for bit, length in _TIMESTAMP_SIZES.items() if parts & bit)
+            at += lead + size
+            if any(reply[at : at + status]):
+                return None
+            fixed[at - size : at] = bytes(size)
+            at += status + stamps
+            fixed[at - stamps : at] = bytes(stamps)
+            layout.append(f"{lead}x{code}{status + stamps}x")
+        return cls(reply, bytes(fixed), "".join(layout), flags) if reply[at:] in _EMPTY else None
+
+    def numbers(self, reply: bytes) -> Floats | None:
+        """None for a reply of another shape, or with a value that is no reading."""
+        if len(reply) != self._size or int.from_bytes(reply) & self._fixed != self._expected:
+            return None
+        values = self._layout.unpack_from(reply)
+        if any(values[at] not in (0, 1) for at in self._flags):
+            return None
+        numbers = np.array(values, dtype=np.float64)
+        return numbers if np.isfinite(numbers).all() else None
