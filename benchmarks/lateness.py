@@ -28,8 +28,9 @@ AHEAD = 0.002
 TIMER_ABSTIME = 1
 
 
-def service(arguments, portable, pipe):
+def service(arguments, portable, pipe, log):
     """`socrt run`. It sends its first deadline, and at its end the start of each read."""
+    os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT), 2)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The command does this before it imports numpy.
     from socrt.adapters.opcua.client import OpcUaPlant
     from socrt.cli.main import main
@@ -90,12 +91,13 @@ async def poll(port, paths, begin, end):
 
 
 def measure(given, folder):
-    """The deadlines and starts of the service and of the bare loop, and the replies' times."""
+    """The deadlines and starts of each loop, the replies' times, and the service's overruns."""
     config, port = save_mixer(folder, free_port(), period=PERIOD), free_port()
     arguments = ["run", config, "--mode", "auto", "--listen", f"127.0.0.1:{port}"]
     spawn = multiprocessing.get_context("spawn")
     results, pipe = spawn.Pipe(duplex=False)
-    process = spawn.Process(target=service, args=(arguments, given.portable, pipe))
+    log = folder / "log"
+    process = spawn.Process(target=service, args=(arguments, given.portable, pipe, log))
     with started("plant", config) as plant, ProcessPoolExecutor(1, spawn) as pool:
         pool.submit(bare, []).result()
         process.start()
@@ -108,11 +110,16 @@ def measure(given, folder):
             bare_due = [deadline - AHEAD for deadline in due]
             wakes = pool.submit(bare, bare_due)
             paths = ["/metrics", *["/api/status"] * given.clients]
+            before = scrape(port)
             replies = asyncio.run(poll(port, paths, due[0] - 1, due[-1] + POLL))
-            if not scrape(port)["socrt_mode", "auto"]:
-                sys.exit("the service was not in auto")
+            after = scrape(port)
+            if not after["socrt_mode", "auto"]:
+                sys.exit(f"the service was not in auto:\n{log.read_text()}")
+            overruns = int(after["socrt_overruns_total"] - before["socrt_overruns_total"])
             process.terminate()
-            return (due, results.recv()), (bare_due, wakes.result()), replies
+            return (due, results.recv()), (bare_due, wakes.result()), replies, overruns
+        except EOFError:
+            sys.exit(f"the service ended:\n{log.read_text()}")
         finally:
             process.kill()
             process.join()
@@ -135,7 +142,7 @@ def main():
     if sys.platform != "linux":
         sys.exit("the bare loop needs Linux")
     with tempfile.TemporaryDirectory() as folder:
-        scans, wakes, replies = measure(given, Path(folder))
+        scans, wakes, replies, overruns = measure(given, Path(folder))
     ours, floor = figures(*scans), figures(*wakes)
     ratios = {"median": ours[0] / floor[0], "p99": ours[1] / floor[1]}
     print("| lateness | median | p99 | worst | skipped |\n|---|---|---|---|---|")
@@ -143,7 +150,7 @@ def main():
         print(f"| {name} | {' | '.join(f'{1e3 * t:.3f} ms' for t in times)} | {skipped} |")
     print(f"| ratio, at most {ALLOWED} | {ratios['median']:.2f} | {ratios['p99']:.2f} | | |")
     print(
-        f"\n{len(scans[0])} deadlines; {len(replies)} replies, in "
+        f"\n{len(scans[0])} deadlines; {overruns} overruns; {len(replies)} replies, in "
         f"{1e3 * sum(replies) / len(replies):.1f} ms on average; load {os.getloadavg()[0]:.1f}"
     )
     missed = [name for name, ratio in ratios.items() if ratio > ALLOWED]

@@ -12,6 +12,7 @@ import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Self, cast
 
+from socrt.cli.process import collect_seldom
 from socrt.runtime.errors import SocrtError
 
 if TYPE_CHECKING:
@@ -89,6 +90,7 @@ async def compile_anew(name: str) -> "Plan":
 
 def _answer(name: str, niceness: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C ends.
+    collect_seldom()
     with suppress(AttributeError, OSError):
         os.nice(niceness)
     with open(os.dup(1), "wb") as pipe:

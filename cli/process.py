@@ -1,5 +1,6 @@
 """What a long-running command sets up first."""
 
+import gc
 import signal
 import sys
 
@@ -14,6 +15,11 @@ def ignore_hangups() -> None:
     """SIGHUP asks for a reload. Until there is something to reload, it must not end the process."""
     if sys.platform != "win32":
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+
+def collect_seldom() -> None:
+    """For work with no deadlines. Collections are otherwise a tenth of the time to import."""
+    gc.set_threshold(100_000)
 
 
 def begin_service(log_format: str) -> None:

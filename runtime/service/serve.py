@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import socket
+import sys
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -69,6 +70,8 @@ async def serve(
         # A full collection of all that the imports made would pause a scan for tens of ms.
         gc.collect()
         gc.freeze()
+        # By default, a thread that encodes a long reply keeps the GIL from a scan for 5 ms.
+        sys.setswitchinterval(0.0002)
         hangup = asyncio.Event()
         with on_signals(hangup.set, *["SIGHUP"] if setup.compile_anew else []):
             message = f"{name} has started; metrics are at {address}/metrics"
