@@ -1,4 +1,4 @@
-"""`socrt run`: the service, on OPC UA or on a simulator."""
+"""`socrt run`: the service, on OPC UA, another package's adapter or a simulator."""
 
 import asyncio
 import secrets
@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from socrt.cli.compilation import Compilation, compile_anew
 from socrt.runtime.api.tokens import find_token
@@ -15,6 +16,7 @@ from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.law.frame import Event
 from socrt.runtime.law.plan import Plan
 from socrt.runtime.plant import Plant, Wiring
+from socrt.runtime.recording.recorder import Destination, recording
 from socrt.runtime.service import logs
 from socrt.runtime.service.history import History
 from socrt.runtime.service.loop import ScanLoop
@@ -43,22 +45,35 @@ def run(
     scenario: Path | None,
     state_dir: Path | None,
     token_file: Path | None,
+    record: Destination | None = None,
+    lockstep: bool = False,
+    endpoint: str | None = None,
 ) -> None:
     history = History()
     report = history.report
     config = compilation.config()
-    simulated = config.plant.opcua is None
-    plant = _simulated(config, scenario) if simulated else _opcua(config, scenario)
+    simulated = config.plant.opcua is None and config.plant.adapter is None
+    ended = None
+    if lockstep:
+        plant, ended = _lockstep(config, scenario, endpoint)
+        simulated = True  # It writes to no other kind of server.
+    elif endpoint is not None:
+        raise InputError("--endpoint needs --lockstep; name a real plant in plant.opcua.endpoint")
+    else:
+        plant = _simulated(config, scenario) if simulated else _live(config, scenario)
     with ExitStack() as held:
         held.callback(logs.flush)  # An error that ends the run is to be the last line.
         if state_dir is not None:
             held.enter_context(claim(state_dir))
         token = _token(token_file, state_dir, report)
         target = Mode(mode) if mode else Mode.AUTO if simulated else Mode.SHADOW
-        supervisor = supervise(compilation.plan(), target, report, speed)
+        make = partial(_recorded, held, record) if record else Supervisor
+        supervisor = supervise(compilation.plan(), target, report, speed, make)
         compilation.close()
         listener = held.enter_context(listen(address))
-        loop = ScanLoop(supervisor, plant, config.period, speed=speed, stepped=simulated)
+        loop = ScanLoop(
+            supervisor, plant, config.period, speed=speed, stepped=simulated, ended=ended
+        )
         memory = recall(state_dir, config, report) if state_dir else None
         if memory is not None:
             overruled = {"target": target, "waiting": False} if mode else {}
@@ -72,7 +87,13 @@ def run(
         asyncio.run(_serve(loop, listener, setup, duration))
 
 
-def supervise(plan: Plan, target: Mode, report: Report, speed: float = 1.0) -> Supervisor:
+def supervise(
+    plan: Plan,
+    target: Mode,
+    report: Report,
+    speed: float = 1.0,
+    make: Callable[..., Supervisor] = Supervisor,
+) -> Supervisor:
     """The supervisor for a live plant. A tuning that the model calls unstable is refused."""
     config = plan.config
     if plan.refusals:
@@ -80,7 +101,11 @@ def supervise(plan: Plan, target: Mode, report: Report, speed: float = 1.0) -> S
     for problem in plan.warnings:
         report(Event("config", str(config.source.locate(problem)), "warning"))
     writer = secrets.choice(WRITERS)
-    return Supervisor(plan, target, Wiring.of(config), writer=writer, speed=speed)
+    return make(plan, target, Wiring.of(config), writer=writer, speed=speed)
+
+
+def _recorded(held: ExitStack, to: Destination, *arguments: Any, **options: Any) -> Supervisor:
+    return held.enter_context(recording(to, *arguments, **options))
 
 
 def _token(file: Path | None, state_dir: Path | None, report: Report) -> str | None:
@@ -114,7 +139,27 @@ def _simulated(config: Config, scenario: Path | None) -> Plant:
     return SimulatedPlant(Simulation(config, load_scenario(config, scenario)), config.period)
 
 
-def _opcua(config: Config, scenario: Path | None) -> Plant:
+def _lockstep(
+    config: Config, scenario: Path | None, endpoint: str | None
+) -> tuple[Plant, Callable[[], bool]]:
+    if scenario is not None:
+        raise InputError("--scenario: in lock-step the plant has it; give it to socrt plant")
+
+    from socrt.adapters.opcua.lockstep import LockstepPlant
+    from socrt.adapters.plc.defaults import with_defaults
+
+    plant = LockstepPlant(with_defaults(config, endpoint))
+    return plant, lambda: plant.ended
+
+
+def _live(config: Config, scenario: Path | None) -> Plant:
+    if config.plant.adapter is not None:
+        if scenario is not None:
+            raise InputError("--scenario: this config runs on an adapter; try socrt simulate")
+
+        from socrt.adapters.plugins import load_adapter
+
+        return load_adapter(config)
     if scenario is not None:
         raise InputError("--scenario: this config runs on OPC UA; give the scenario to socrt plant")
 

@@ -3,21 +3,21 @@
 import json
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import TextIO
 
 from socrt.cli.closed_loop import closed_loop
+from socrt.cli.csv_output import create_csv, warn
 from socrt.cli.examples import open_config
-from socrt.cli.junit import junit_xml
+from socrt.cli.junit import reporting
 from socrt.cli.prepare import prepare
 from socrt.cli.progress import progress
 from socrt.cli.trace import Trace
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.config.models import Config
-from socrt.runtime.errors import InputError, SimulationError
+from socrt.runtime.errors import InputError
+from socrt.runtime.recording.recorder import Destination, recording
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.snapshot import Snapshot
 from socrt.runtime.supervision.supervisor import Supervisor
@@ -38,6 +38,7 @@ def simulate(
     out: Path | None,
     duration: float | None,
     junit: Path | None = None,
+    record: Destination | None = None,
 ) -> int:
     """Print how the run ended, and return the exit status."""
     config = open_config(name)
@@ -53,13 +54,17 @@ def simulate(
     judge = Judge(config, scenario, simulation)
     plan = prepare(config)
     for problem in (*plan.refusals, *plan.warnings):
-        _warn(str(config.source.locate(problem)))
+        warn(str(config.source.locate(problem)))
     supervisor = Supervisor(plan, Mode.AUTO)
     warned: set[str] = set()
     with ExitStack() as stack:
         if junit:
-            stack.enter_context(_reporting(junit, config.name, judge))
-        trace = Trace(stack.enter_context(_csv(out)), config, plan.cv_names) if out else None
+            stack.enter_context(reporting(junit, config.name, judge.results))
+        trace = Trace(stack.enter_context(create_csv(out)), config, plan.cv_names) if out else None
+        if record:
+            supervisor = stack.enter_context(
+                recording(record, plan, Mode.AUTO, patient=True, extras=simulation.disturbances)
+            )
         show = stack.enter_context(progress("simulating"))
         for snapshot in closed_loop(supervisor, simulation, config.period, duration):
             show(simulation.time / duration)
@@ -73,7 +78,7 @@ def simulate(
                 fresh = event.level != "info" and event.message not in warned
                 if fresh and len(warned) < MOST_WARNINGS:
                     warned.add(event.message)
-                    _warn(f"at {format_duration(simulation.time)}: {event.message}")
+                    warn(f"at {format_duration(simulation.time)}: {event.message}")
     results = judge.results()
     if as_json:
         judged = {"expectations": [asdict(result) for result in results]}
@@ -87,37 +92,6 @@ def simulate(
     if failed:
         print(f"error: {len(failed)} of {len(results)} expectations failed", file=sys.stderr)
     return int(bool(failed))
-
-
-def _warn(message: str) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr)
-
-
-@contextmanager
-def _reporting(path: Path, suite: str, judge: Judge) -> Iterator[None]:
-    """The file is emptied first, so that a run that breaks off leaves no older pass behind."""
-    if path.suffix.lower() != ".xml":
-        raise InputError(f"{path}: --junit writes XML; name a .xml file")
-    with _create(path, "--junit") as file:
-        try:
-            yield
-        except SimulationError as error:
-            file.write(junit_xml(suite, judge.results(), str(error)))
-            raise
-        file.write(junit_xml(suite, judge.results()))
-
-
-def _csv(path: Path) -> TextIO:
-    if path.suffix.lower() in (".yaml", ".yml", ".py", ".xlsx", ".mat", ".npz"):
-        raise InputError(f"{path}: --out writes CSV; name a .csv file")
-    return _create(path, "--out")
-
-
-def _create(path: Path, option: str) -> TextIO:
-    try:
-        return path.open("w", encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; give {option} another path") from error
 
 
 def _result(simulation: Simulation, last: Snapshot) -> dict[str, object]:

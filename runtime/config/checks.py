@@ -44,8 +44,12 @@ def _top_level(config: Config, damage: Damage) -> Iterator[Problem]:
         if not getattr(config, section) and not damage.touches(section):
             yield Problem((section,), "this section is empty; declare at least one entry")
     plant = config.plant
-    if not plant.simulator and plant.opcua is None and not damage.touches("plant"):
-        yield Problem(("plant",), "there is no plant; give `simulator`, `opcua` or both")
+    if not (plant.simulator or plant.opcua or plant.adapter or damage.touches("plant")):
+        yield Problem(("plant",), "there is no plant; give `simulator`, `opcua` or `adapter`")
+    if plant.adapter is not None and plant.opcua:
+        yield Problem(("plant", "adapter"), "`run` controls one plant; remove this or `opcua`")
+    if plant.options and plant.adapter is None and not damage.touches("plant"):
+        yield Problem(("plant", "options"), "these are for an adapter; add `adapter`")
     if plant.simulator == "model" and not config.model and not damage.touches("model"):
         message = "`simulator: model` runs the config's linear model; add a top-level `model`"
         yield Problem(("plant", "simulator"), message)

@@ -25,9 +25,13 @@ Side = Literal["min", "max"]
 
 class PlantSection(Section):
     simulator: str | None = None
-    """A built-in simulator, `model` for the config's linear model, or file.py:name."""
+    """A built-in simulator, `model` for the config's linear model, file.py:name or file.fmu."""
     opcua: OpcUa | None = None
     """`run` uses this if present, else the simulator in real time."""
+    adapter: str | None = None
+    """An adapter that another package installed, in place of `opcua`."""
+    options: dict[str, Any] = {}
+    """Passed to the adapter as they are."""
     scenario: str | None = None
     """The scenario file that is used when the command names none."""
 

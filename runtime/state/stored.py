@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
+from zlib import crc32
 
 from pydantic import AwareDatetime
 
@@ -110,4 +111,8 @@ def _set_aside(path: Path, now: datetime) -> str:
 
 
 def _endpoint(config: Config) -> str | None:
+    if config.plant.adapter is not None:
+        # The options say which plant it is, and may hold what should not be written down.
+        options = json.dumps(config.plant.options, sort_keys=True, default=str).encode()
+        return f"adapter {config.plant.adapter} with options {crc32(options):08x}"
     return config.plant.opcua.endpoint if config.plant.opcua else None

@@ -60,11 +60,14 @@ class _Compiler:
         self.plans: list[RegionPlan] = []
         self.locals: list[Local] = []
         self.reviews: dict[str, RegionReview] = {}
+        self.linearised: dict[str, LinearModel] = {}
         self.refusals: list[Problem] = []
         self.warnings = list(_open_limits(config))
 
     def add_region(self, name: str, model: LinearModel | None) -> None:
         config, region, span = self.config, self.config.regions[name], self.limits.span
+        if model and not (config.model or region.model):
+            self.linearised[name] = model
         cvs, fixed = region_rows(config, name, self.columns)
         N = fixed.slope[:, len(config.measurements) :]
         inner = cascaded(config, name)
@@ -129,6 +132,7 @@ class _Compiler:
             switching,
             refusals=tuple(map(locate, self.refusals)),
             warnings=tuple(map(locate, self.warnings)),
+            linearised=self.linearised,
         )
         return Compiled(plan, self.reviews)
 
@@ -141,6 +145,6 @@ def _by_priority(config: Config, cvs: Sequence[str]) -> Indices:
 
 def _open_limits(config: Config) -> Iterator[Problem]:
     for name, entry in config.inputs.items():
-        if config.plant.opcua and None in entry.limits:
+        if (config.plant.opcua or config.plant.adapter) and None in entry.limits:
             advice = "is not limited on both sides; state `limits` before it moves a valve"
             yield Problem(("inputs", name), advice)

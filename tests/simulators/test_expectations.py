@@ -119,7 +119,7 @@ def test_a_failed_expectation_fails_the_command_and_its_junit_report(tmp_path):
     config = saved(tmp_path, SETTLES, {"ends_in": "main"}, NEVER_RISES)
     done = socrt("simulate", config, "--junit", report)
     assert done.returncode == 1
-    assert "FAILED   T stays at or below 50.01: worst value 50." in done.stdout
+    assert "FAILED   T stays at or below 50.01: worst value 51." in done.stdout
     suite = ElementTree.parse(report).find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == ("3", "1")
     assert [case.find("failure") is None for case in suite] == [True, True, False]
