@@ -66,7 +66,7 @@ class _TimerFd:
 
     async def sleep(self, seconds: float) -> None:
         # A delay of zero would disarm the timer.
-        self._setting[2:] = divmod(max(1, int(seconds * 1e9)), 10**9)
+        self._setting[2], self._setting[3] = divmod(max(1, int(seconds * 1e9)), 10**9)
         if self._set(self._descriptor, 0, self._setting, None):
             await asyncio.sleep(seconds)
             return
