@@ -13,6 +13,9 @@ from socrt.runtime.linear import Block
 
 State = TypeVar("State")
 
+FEWEST_SCANS, MOST_SCANS = 2**10, 2**18
+"""How long a plant that can only be stepped is watched, to see it come to rest."""
+
 
 class Simulator(ABC, Generic[State]):
     """A plant model. Time is in seconds.
@@ -56,7 +59,7 @@ class Simulator(ABC, Generic[State]):
     def linearise(self, u: Floats, d: Floats, period: float) -> Block | None:
         """The model from all inputs to all measurements about a steady state, stable or not.
 
-        None for a simulator that cannot give one; the config must then state its `model`.
+        None for a simulator that cannot give one; socrt then finds it by step tests.
         """
         return None
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from socrt.runtime.arrays import Floats
 from socrt.runtime.config.models import Config
@@ -11,6 +12,7 @@ from socrt.runtime.config.terms import factors
 from socrt.runtime.errors import Problem, suggest
 from socrt.simulators.base import Simulator
 from socrt.simulators.cost import Cost, own_cost
+from socrt.simulators.fmu import load_fmu
 from socrt.simulators.optimum import Optimum, optimise
 from socrt.simulators.plants.cstr import Cstr
 from socrt.simulators.plants.evaporator import Evaporator
@@ -25,6 +27,7 @@ BUILT_IN: Mapping[str, Callable[[Config], Simulator[Any]]] = {
     "cstr": lambda _: Cstr(),
     "model": ModelSimulator,
 }
+_CHOICES = (*BUILT_IN, "file.py:name", "file.fmu")
 
 
 class Binding:
@@ -41,6 +44,13 @@ class Binding:
         """Where each of the config's signals stands in `Simulator.names`."""
         self.inputs = self.signals[len(config.measurements) :] - len(simulator.measurements)
         """Where each of the config's inputs stands in u."""
+
+    @property
+    def outputs(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Where the measurements that an input can move stand in the config, and in y."""
+        sources = self.signals[: len(self.config.measurements)]
+        outputs = np.flatnonzero(sources < len(self.simulator.measurements))
+        return outputs, sources[outputs]
 
     def nominal(self, region: str | None = None) -> tuple[Floats, Floats]:
         """(u, d) at the config's nominal values, or else the simulator's defaults."""
@@ -62,15 +72,17 @@ class Binding:
 def _load(config: Config) -> Simulator[Any]:
     name = config.plant.simulator
     if name is None:
-        message = f"no simulator is named; set it to one of {', '.join(BUILT_IN)}, or file.py:name"
+        message = f"no simulator is named; set it to one of {', '.join(_CHOICES)}"
     elif name in BUILT_IN:
         return BUILT_IN[name](config)
+    elif name.lower().endswith(".fmu"):
+        return load_fmu(name, config)
     elif ".py:" in name:
         return load_user_simulator(name, config)
     elif name.endswith(".py"):
         message = f'add the name of the system in that file, as in "{name}:plant"'
     else:
-        message = f'no simulator "{name}"; {suggest(name, [*BUILT_IN, "file.py:name"])}'
+        message = f'no simulator "{name}"; {suggest(name, _CHOICES)}'
     raise config.source.error([Problem(("plant", "simulator"), message)])
 
 

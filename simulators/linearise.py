@@ -9,6 +9,7 @@ from socrt.runtime.errors import Problem, SimulationError
 from socrt.runtime.linear import Block, LinearModel, stated_model
 from socrt.simulators.base import explain
 from socrt.simulators.binding import Binding
+from socrt.simulators.identify import identify
 
 _SLOWEST = 1e-8
 """Per second. A mode that decays more slowly, over years, is an integrator."""
@@ -24,12 +25,15 @@ def linear_models(config: Config) -> dict[str, LinearModel | None]:
     return models
 
 
-def _linearise(binding: Binding, region: str) -> LinearModel | None:
+def _linearise(binding: Binding, region: str) -> LinearModel:
     config, simulator = binding.config, binding.simulator
     where = f'at the nominal values of region "{region}"'
+    shape = (len(config.measurements), len(config.inputs))
     try:
         whole = simulator.linearise(*binding.nominal(region), config.period)
-        if whole and not all(np.isfinite(M).all() for M in (whole.A, whole.B, whole.C, whole.D)):
+        if whole is None:
+            return LinearModel(shape, identify(binding, region))
+        if not all(np.isfinite(M).all() for M in (whole.A, whole.B, whole.C, whole.D)):
             raise SimulationError("its derivatives are not finite")
     except Exception as error:
         message = (
@@ -37,18 +41,13 @@ def _linearise(binding: Binding, region: str) -> LinearModel | None:
             "change that, or state a `model`"
         )
         raise config.source.error([Problem(("plant", "simulator"), message)]) from error
-    if whole is None:
-        return None
     if fault := _fault(whole, config.period):
         message = (
             f"the plant {fault} {where}, so it has no steady-state gain to tune from; "
             "stabilise it with a loop inside the simulator, and make that loop's setpoint the input"
         )
         raise config.source.error([Problem(("plant", "simulator"), message)])
-    # A measured disturbance has no row: no input moves it.
-    sources = binding.signals[: len(config.measurements)]
-    outputs = np.flatnonzero(sources < len(simulator.measurements))
-    rows, columns = sources[outputs], binding.inputs
+    (outputs, rows), columns = binding.outputs, binding.inputs
     block = replace(
         whole,
         outputs=tuple(outputs.tolist()),
@@ -57,7 +56,7 @@ def _linearise(binding: Binding, region: str) -> LinearModel | None:
         C=whole.C[rows],
         D=whole.D[np.ix_(rows, columns)],
     )
-    return LinearModel((len(sources), len(columns)), (block,))
+    return LinearModel(shape, (block,))
 
 
 def _fault(block: Block, period: float) -> str | None:

@@ -87,7 +87,7 @@ def test_the_manuals_examples_are_the_same_tank(own):
         assert linear_models(config)["only"].gain.item() == pytest.approx(-16)
 
 
-def test_a_black_box_runs_but_gives_no_linear_model(own):
+def test_a_black_box_runs_and_gives_its_gain(own):
     config = own(
         "from socrt.simulators.base import Simulator\n"
         "class plant(Simulator):\n"
@@ -97,7 +97,7 @@ def test_a_black_box_runs_but_gives_no_linear_model(own):
         "    def measure(self, state, u, d): return [state['y']]\n"
     )
     assert list(start(config).read()) == [3, 3]
-    assert linear_models(config) == {"only": None}
+    assert linear_models(config)["only"].gain.item() == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("pole", "message"), [(0.1, "is unstable"), (0, "integrates")])
