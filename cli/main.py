@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from socrt.cli.ctl import TargetMode, TokenFile, ctl
+from socrt.cli.recording_commands import Record, RecordLimit, destination, export, replay
 from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.text import printable
 
@@ -51,6 +52,11 @@ def _speed(value: float) -> float:
     return value
 
 
+def _one_pace(lockstep: bool, speed: float) -> None:
+    if lockstep and speed != 1:
+        raise InputError("--lockstep runs as fast as both sides can; leave out --speed")
+
+
 def _version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
@@ -72,6 +78,12 @@ Speed = Annotated[
 WallTime = Annotated[
     float | None,
     typer.Option(metavar="T", parser=_seconds, help="Stop after this wall time, such as 90s."),
+]
+Served = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL", help="The simulated plant's. Default: the config's, or loopback on 4840."
+    ),
 ]
 Logs = Annotated[LogFormat, typer.Option(help="auto is text on a terminal, else JSON lines.")]
 
@@ -155,11 +167,21 @@ def simulate(
     junit: Annotated[
         Path | None, typer.Option(metavar="FILE.xml", help="Report the expectations as JUnit XML.")
     ] = None,
+    record: Record = None,
+    record_limit: RecordLimit = None,
 ) -> None:
     """Run the closed loop in simulated time, and judge the scenario's expectations."""
     from socrt.cli.simulate import simulate
 
-    status = simulate(config, scenario, as_json=as_json, out=out, duration=duration, junit=junit)
+    status = simulate(
+        config,
+        scenario,
+        as_json=as_json,
+        out=out,
+        duration=duration,
+        junit=junit,
+        record=destination(record, record_limit),
+    )
     raise typer.Exit(status)
 
 
@@ -168,7 +190,7 @@ def run(
     config: ConfigName,
     mode: Annotated[
         TargetMode | None,
-        typer.Option(help="Default: as stored; else shadow on OPC UA, auto on a simulator."),
+        typer.Option(help="Default: as stored; else shadow, or auto on a simulator."),
     ] = None,
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where to serve the API and metrics.")
@@ -177,15 +199,22 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="Keep the state and the audit log here.")
     ] = None,
     token_file: TokenFile = None,
+    record: Record = None,
+    record_limit: RecordLimit = None,
     duration: WallTime = None,
     speed: Speed = 1.0,
     scenario: ScenarioFile = None,
+    lockstep: Annotated[
+        bool, typer.Option("--lockstep", help="Step a `socrt plant --lockstep` to its end.")
+    ] = False,
+    endpoint: Served = None,
     log_format: Logs = LogFormat.AUTO,
 ) -> None:
     """Control the plant. On OPC UA nothing moves until it is told auto."""
     from socrt.cli.compilation import Compilation
     from socrt.cli.process import begin_service, exit_on_signals, ignore_hangups
 
+    _one_pace(lockstep, speed)
     exit_on_signals()
     ignore_hangups()
     # The child compiles while this process imports.
@@ -204,6 +233,9 @@ def run(
             scenario=scenario,
             state_dir=state_dir,
             token_file=token_file,
+            record=destination(record, record_limit),
+            lockstep=lockstep,
+            endpoint=endpoint,
         )
 
 
@@ -217,17 +249,43 @@ def plant(
         Path | None,
         typer.Option(metavar="FILE", help="Append each read, write and fault, as JSON lines."),
     ] = None,
+    lockstep: Annotated[
+        bool, typer.Option("--lockstep", help="Advance a period only when a controller writes.")
+    ] = False,
+    endpoint: Served = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Write a row a period, and end with the scenario."),
+    ] = None,
+    junit: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.xml", help="Judge the scenario's expectations, and end."),
+    ] = None,
     log_format: Logs = LogFormat.AUTO,
 ) -> None:
     """Serve the config's simulator as a PLC, over OPC UA."""
     from socrt.cli.process import begin_service
 
+    _one_pace(lockstep, speed)
     begin_service(log_format)
 
     from socrt.cli.plant import plant
 
-    plant(config, scenario, speed=speed, duration=duration, write_log=write_log)
+    plant(
+        config,
+        scenario,
+        speed=speed,
+        duration=duration,
+        write_log=write_log,
+        endpoint=endpoint,
+        lockstep=lockstep,
+        out=out,
+        junit=junit,
+    )
 
+
+app.command()(replay)
+app.command()(export)
 
 certificate = typer.Typer(
     help="Make socrt's OPC UA certificate, or fetch a server's.",

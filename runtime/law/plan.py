@@ -1,11 +1,13 @@
 """A config compiled into arrays, so that a scan parses, inverts and looks up nothing."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from socrt.runtime.arrays import Bools, Floats, Indices
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import Problem
 from socrt.runtime.law.graph import Switching
+from socrt.runtime.linear import LinearModel
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class Plan:
     refusals: tuple[Problem, ...] = ()
     """Why this plan must not be run on a plant."""
     warnings: tuple[Problem, ...] = ()
+    linearised: Mapping[str, LinearModel] = field(default_factory=dict)
+    """By region, the models that the config does not state. A recording keeps them."""
 
     @property
     def cv_names(self) -> tuple[str, ...]:

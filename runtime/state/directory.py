@@ -10,22 +10,22 @@ from socrt.runtime.errors import InputError, SocrtError
 
 
 @contextmanager
-def claim(folder: Path) -> Iterator[None]:
+def claim(folder: Path, option: str = "--state-dir", lock_name: str = "lock") -> Iterator[None]:
     """Make the folder, and lock it. The system drops the lock however the process ends."""
     with ExitStack() as stack:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = stack.enter_context((folder / "lock").open("ab"))
+            lock = stack.enter_context((folder / lock_name).open("ab"))
         except OSError as error:
             raise InputError(
-                f"--state-dir: cannot use {folder}: {error.strerror}; name a folder "
+                f"{option}: cannot use {folder}: {error.strerror}; name a folder "
                 "that this user may write"
             ) from error
         try:
             _lock(lock.fileno())
         except (BlockingIOError, PermissionError) as error:
             raise SocrtError(
-                f"another socrt is using {folder}; stop it, or give this one its own --state-dir"
+                f"another socrt is using {folder}; stop it, or give this one its own {option}"
             ) from error
         yield
 

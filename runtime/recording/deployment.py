@@ -1,0 +1,104 @@
+"""All that a plan is rebuilt from, as data: no simulator and no user's code is needed."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from socrt.runtime.arrays import Floats
+from socrt.runtime.config.fields import Section
+from socrt.runtime.config.models import Config
+from socrt.runtime.law.plan import Plan, RegionPlan
+from socrt.runtime.linear import Block, LinearModel, stated_model
+
+
+class _Block(Section):
+    outputs: tuple[int, ...]
+    inputs: tuple[int, ...]
+    A: list[list[float]]
+    B: list[list[float]]
+    C: list[list[float]]
+    D: list[list[float]]
+    delay: float
+    sampled: bool
+
+    @classmethod
+    def of(cls, block: Block) -> Self:
+        matrices = {name: getattr(block, name).tolist() for name in "ABCD"}
+        return cls.model_validate(vars(block) | matrices)
+
+    def block(self) -> Block:
+        n, ny, nu = len(self.A), len(self.outputs), len(self.inputs)
+        shapes = ((self.A, n, n), (self.B, n, nu), (self.C, ny, n), (self.D, ny, nu))
+        A, B, C, D = (np.array(M, dtype=float).reshape(rows, width) for M, rows, width in shapes)
+        return Block(self.outputs, self.inputs, A, B, C, D, self.delay, self.sampled)
+
+
+class Tuning(Section):
+    """One region's settings as they ran: the loops that move inputs, then the cascades."""
+
+    cvs: tuple[str, ...]
+    gain: list[float]
+    reset: list[float]
+    ramp: float
+
+    @classmethod
+    def of(cls, region: RegionPlan) -> Self:
+        return cls(
+            cvs=region.cv_names,
+            gain=[*region.loops.gain.tolist(), *region.cascades.gain.tolist()],
+            reset=[*region.loops.reset.tolist(), *region.cascades.reset.tolist()],
+            ramp=region.fixing.ramp,
+        )
+
+    def imposed_on(self, region: RegionPlan) -> RegionPlan:
+        def split(values: list[float]) -> list[Floats]:
+            return np.split(np.array(values, dtype=float), [len(region.loops.gain)])
+
+        gain, reset = split(self.gain), split(self.reset)
+        return replace(
+            region,
+            loops=replace(region.loops, gain=gain[0], reset=reset[0]),
+            cascades=replace(region.cascades, gain=gain[1], reset=reset[1]),
+            fixing=replace(region.fixing, ramp=self.ramp),
+        )
+
+
+class Deployment(Section):
+    config: Config
+    """With H files inlined, and without the login and the security settings."""
+    linearised: dict[str, list[_Block]]
+    tuning: dict[str, Tuning]
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        config = plan.config
+        if opcua := config.plant.opcua:
+            bare = opcua.model_copy(update={"login": None, "security": "none"})
+            plant = config.plant.model_copy(update={"opcua": bare})
+            config = config.model_copy(update={"plant": plant})
+        return cls(
+            config=config,
+            linearised={
+                name: [_Block.of(block) for block in model.blocks]
+                for name, model in plan.linearised.items()
+            },
+            tuning={region.name: Tuning.of(region) for region in plan.regions},
+        )
+
+    def models(self) -> Mapping[str, LinearModel | None]:
+        config = self.config
+        shape = (len(config.measurements), len(config.inputs))
+        return {name: stated_model(config, name) for name in config.regions} | {
+            name: LinearModel(shape, tuple(each.block() for each in blocks))
+            for name, blocks in self.linearised.items()
+        }
+
+    def plan(self) -> Plan:
+        """Compiled anew, with the recorded settings: a later tuner may choose others."""
+        from socrt.runtime.tuning.compiler import compile_config  # loads python-control
+
+        plan = compile_config(self.config, self.models()).plan
+        regions = tuple(self.tuning[region.name].imposed_on(region) for region in plan.regions)
+        return replace(plan, regions=regions)
