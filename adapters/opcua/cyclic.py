@@ -92,7 +92,8 @@ def _results(kind: type[ua.ReadResponse | ua.WriteResponse], reply: bytes) -> li
     struct_from_binary(ua.ResponseHeader, head).ServiceResult.check()
     if found != kind().TypeId:
         raise ValueError(f"the server's reply is not a {kind.__name__}")
-    return struct_from_binary(kind, Buffer(reply)).Results or []
+    response: Any = struct_from_binary(kind, Buffer(reply))
+    return response.Results or []
 
 
 def decode(result: ua.DataValue, place: Place, is_flag: bool) -> float:
