@@ -95,7 +95,7 @@ def test_the_unpacked_files_go_with_the_simulation(tank, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"feed": -1}, "DoStep failed .* the feed froze"), ({"lag": 5}, "lag is fixed")],
+    [({"feed": -1}, "DoStep failed .*the feed froze"), ({"lag": 5}, "lag is fixed")],
 )
 def test_a_step_that_fails_says_when_and_why(tank, change, message):
     simulation = start(tank(disturbances={"lag": {}}), {"at": 3, "set": change})
