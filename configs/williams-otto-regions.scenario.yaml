@@ -13,3 +13,7 @@ events:
   - {at: 1470 min, set: {FA: 1.2}}
   - {at: 1650 min, set: {FA: 1.0}}
   - {at: 1830 min, set: {FA: 1.4}}
+expect:
+  - {settles: XB, within: 0.001, by: 1980 min}
+  - {ends_in: nominal}
+  - {loss_below: 0.01}
