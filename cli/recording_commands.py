@@ -3,7 +3,7 @@
 import re
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -11,6 +11,7 @@ from socrt.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from socrt.runtime.recording.recorder import Destination
+    from socrt.runtime.recording.timestamps import DateOrder
 
 
 class Dates(StrEnum):
@@ -78,7 +79,7 @@ def replay(
     """Feed a recording through the control law, and report the first difference."""
     from socrt.cli.replay import replay_command
 
-    order = None if dates is None else dates.value
+    order = cast("DateOrder | None", dates)
     raise typer.Exit(
         replay_command(
             recording, config, out=out, tolerance=tolerance, dates=order, as_json=as_json

@@ -60,7 +60,8 @@ def replay_command(
         elif _is_table(source):
             raise InputError(f"{source}: a historian's export holds no config; give --config")
         else:
-            verdict = replay(read_recording(source, note), tolerance, table and table.write)
+            watch = table.write if table else None
+            verdict = replay(read_recording(source, note), tolerance, watch)
             result = {"same": verdict.same, "compared": verdict.compared, **asdict(verdict)}
             status, lines = int(not verdict.same), _verdict_lines(verdict)
     if as_json:

@@ -1,7 +1,7 @@
 """A historian's export, as readings of a config's signals."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +49,8 @@ def read_historian(
         if table.header[0] in known or tag == 0:
             raise refusal(path, 'no time column; add one called "time"', table.header_line)
         clock = 0
+    if len(table.rows) > 1 and not any(char.isdigit() for char in as_text(table.rows[0][clock])):
+        table = replace(table, rows=table.rows[1:], lines=table.lines[1:])  # a row of units
     times, dated = read_times(table, clock, order)
     if tag is not None and value is not None:
         times, values = _long(table, channels, times, tag, value)
@@ -83,12 +85,22 @@ def _match(
             found.append((channel.name, 1.0, 0.0))
         elif channel.node is not None and channel.node in titles:
             found.append((channel.node, *channel.scale))
+        elif len(alike := _in_another_case(channel.name, titles, channels)) == 1:
+            found.append((alike[0], 1.0, 0.0))
         else:
             message = f'no {kind} "{channel.name}"; {suggest(channel.name, titles)}'
             problems.append(Problem((), message, str(table.path), table.header_line))
     if problems:
         raise InputError(problems)
     return found
+
+
+def _in_another_case(name: str, titles: Iterable[str], channels: tuple[Channel, ...]) -> list[str]:
+    """None if two signals differ only in case. `t` is the time, and never a temperature."""
+    word = name.lower()
+    if word in _TIME or sum(channel.name.lower() == word for channel in channels) > 1:
+        return []
+    return [title for title in titles if title.lower() == word]
 
 
 def _wide(

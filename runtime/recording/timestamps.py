@@ -19,15 +19,24 @@ _STAMP = re.compile(
     r" *(z|utc|[-+]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
-_UNITS = {"ms": 1e-3, "min": 60.0, "h": 3600.0}
+_UNITS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_SERIAL_DAYS = (32874, 73051)
+"""1990 to 2100, as a spreadsheet counts days."""
 
 
 def read_times(table: Table, column: int, order: DateOrder | None) -> tuple[Floats, bool]:
     """Each row's seconds, and whether they are dates. A date without a zone is taken as UTC."""
     cells = [row[column] for row in table.rows]
     if looks_like_number(cells[0]):
-        unit = re.search(r"[\[(_](ms|min|h)[\])]?$", table.header[column])
+        unit = re.search(r"[\[(_](ms|s|min|h)[\])]?$", table.header[column])
         seconds = np.array([table.number(row, column) for row in range(len(cells))])
+        dates = _SERIAL_DAYS[0] < seconds.min() and seconds.max() < _SERIAL_DAYS[1]
+        if not unit and dates and (np.abs(np.diff(seconds)) < 1).any():
+            message = (
+                "these may be a spreadsheet's days; format them as dates, "
+                'or end the title with "[s]" if they are seconds'
+            )
+            raise table.error(0, column, message)
         return seconds * (_UNITS[unit[1]] if unit else 1.0), False
     order = order or _shown_order(cells)
     seconds = np.empty(len(cells))

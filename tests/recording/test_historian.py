@@ -36,6 +36,7 @@ def test_the_usual_timestamps_mean_the_same(load, first, second, order):
     "text",
     [
         "time,T,Q\n0,50,10\n1,Bad,10\n3.5,51,\n",
+        "TIME,T,q\ns,degC,kW\n0,50,10\n1,,10\n3.5,51,\n",
         "time [ms],Q,T\n3500,,51\n1000,10,I/O Timeout\n0,10,50\n",
         "time,ns=2;s=T,ns=2;s=Q\n0,50,100\n1,,100\n3.5,51,Bad\n",
         "Tag,Time,Value,Quality\nT,0,50,Good\nT,1,7,Bad\nT,3.5,51,Good\nQ,0,10,\nQ,3.5,,\nX,2,1,\n",
@@ -53,7 +54,8 @@ def test_every_layout_gives_the_same_readings(load, text):
         ("time,T,Q\n03/04/2025 10:00,50,10\n", "give --dates"),
         ("time,T,Q\n13/04/2025 10:00,50,10\n04/14/2025 10:00,50,10\n", ":3: .* is not a time"),
         ("time,T,Q\n0,50,10\n2,50,10\n1,50,10\n", ":4: .* turns back"),
-        ("time,T,q\n0,50,10\n", 'no column "Q"; did you mean "q"'),
+        ("time,t,Q\n0,50,10\n", 'no column "T"; did you mean "t"'),
+        ("time,T,Q\n45747.5868,50,10\n45747.5875,50,10\n", "a spreadsheet's days"),
         ("T,Q\n50,10\n", "no time column"),
         ("time,T,Q\n", "no rows"),
     ],
