@@ -4,7 +4,8 @@ import asyncio
 import logging
 import socket
 
-from socrt.adapters.opcua.client import OpcUaPlant
+from socrt.adapters.opcua.lockstep import LockstepPlant
+from socrt.adapters.plc.defaults import with_defaults
 from socrt.adapters.plc.server import PlcServer
 from socrt.cli.demo_view import DemoView
 from socrt.cli.examples import examples, open_config
@@ -12,9 +13,7 @@ from socrt.cli.prepare import prepare
 from socrt.cli.run import supervise
 from socrt.runtime.api.tokens import find_token
 from socrt.runtime.config.models import Config
-from socrt.runtime.config.opcua import OpcUa
 from socrt.runtime.errors import SocrtError
-from socrt.runtime.plant import Reading
 from socrt.runtime.service import logs
 from socrt.runtime.service.loop import Scan, ScanLoop
 from socrt.runtime.service.serve import Setup, serve
@@ -32,26 +31,9 @@ TIME_LIMIT = 30.0
 """Where a machine that cannot keep up is cut short."""
 
 
-class SteppingPlant(OpcUaPlant):
-    """Moves the simulation on by one period before each read of its PLC.
-
-    A plant that ran hundreds of times faster than life on its own clock would turn each hiccup of
-    a busy machine into many minutes of dead time. This way a slow machine gives the same run.
-    """
-
-    def __init__(self, config: Config, simulation: Simulation) -> None:
-        super().__init__(config)
-        self._simulation = simulation
-        self._period = config.period
-
-    async def read(self) -> Reading:
-        self._simulation.advance(self._period)
-        return await super().read()
-
-
 def demo(name: str, *, stay: bool, address: str, or_any_port: bool) -> None:
     logs.configure(as_json=False, level=logging.ERROR)
-    config = _at(open_config(name), "opc.tcp://127.0.0.1:0")
+    config = with_defaults(_untagged(open_config(name)), "opc.tcp://127.0.0.1:0")
     scenario = load_scenario(config)
     simulation = Simulation(config, scenario)
     try:
@@ -82,30 +64,34 @@ async def _show(
     with stop_on_signals() as stop:
 
         def end_with_the_scenario(_: Scan) -> None:
-            if simulation.time >= duration and not stay:
+            if plant.ended:
                 stop.set()
 
-        async with PlcServer(config, simulation) as server:
+        # On its own clock, so fast a plant would turn each hiccup into minutes of dead time.
+        async with PlcServer(config, simulation, lockstep=True, duration=duration) as server:
             print(f"Simulated PLC at {server.endpoint}, up to {speed:.0f} times faster than life")
             print(f"Metrics at {url(listener)}/metrics; Ctrl-C stops\n", flush=True)
-            plant = SteppingPlant(_at(config, server.endpoint), simulation)
+            plant = LockstepPlant(with_defaults(config, server.endpoint), endless=stay)
             loop = ScanLoop(supervisor, plant, config.period, speed=speed, stepped=True)
             loop.observe(view.observe)
             loop.observe(end_with_the_scenario)
-            with view.showing():
-                await serve(loop, listener, stop, setup, None if stay else TIME_LIMIT)
+            try:
+                with view.showing():
+                    await serve(loop, listener, stop, setup, None if stay else TIME_LIMIT)
+            except SocrtError as error:
+                raise server.failure or error from None
     if loop.latest is not None and loop.latest.fault:
         raise SocrtError(f"the demo lost its PLC: {loop.latest.fault}")
     print(f"\n{view.summary()}")
 
 
-def _at(config: Config, endpoint: str) -> Config:
-    """The config on the demo's own server: whatever endpoint it names is never dialled."""
-    plant = config.plant.model_copy(update={"opcua": OpcUa(endpoint=endpoint, security="none")})
-    plain = {"scale": None, "readback": None}
+def _untagged(config: Config) -> Config:
+    """The config for the demo's own server: whatever endpoint it names is never dialled."""
+    plant = config.plant.model_copy(update={"opcua": None})
+    plain = {"node": None, "scale": None, "readback": None}
     tagged = {
         section: {
-            name: signal.model_copy(update={"node": f"nsu=urn:socrt:demo;s={name}", **plain})
+            name: signal.model_copy(update=plain)
             for name, signal in getattr(config, section).items()
         }
         for section in ("measurements", "inputs")

@@ -1,12 +1,35 @@
 """The results of a scenario's expectations as JUnit XML, for a CI server."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.text import printable
 from socrt.simulators.expectations import Result
 
 _TAGS = {"failed": "failure", "skipped": "skipped"}
+
+
+@contextmanager
+def reporting(path: Path, suite: str, results: Callable[[], list[Result]]) -> Iterator[None]:
+    """The file is emptied first, so that a run that breaks off leaves no older pass behind."""
+    if path.suffix.lower() != ".xml":
+        raise InputError(f"{path}: --junit writes XML; name a .xml file")
+    try:
+        file = path.open("w", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; give --junit another path") from error
+    with file:
+        try:
+            yield
+        except InputError:
+            raise
+        except SocrtError as error:
+            file.write(junit_xml(suite, results(), str(error)))
+            raise
+        file.write(junit_xml(suite, results()))
 
 
 def junit_xml(suite: str, results: Sequence[Result], error: str | None = None) -> str:

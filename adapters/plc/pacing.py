@@ -2,9 +2,8 @@
 
 import logging
 import math
+from collections.abc import Callable
 from time import monotonic
-
-from socrt.simulators.simulation import Simulation
 
 _log = logging.getLogger(__name__)
 
@@ -17,9 +16,11 @@ _BEHIND = 2.0
 class Pacer:
     """Runs from now on, for `duration` seconds of simulated time or for ever."""
 
-    def __init__(self, simulation: Simulation, speed: float, duration: float | None) -> None:
+    def __init__(
+        self, advance: Callable[[float], None], speed: float, duration: float | None
+    ) -> None:
         self.finished = False
-        self._simulation = simulation
+        self._advance = advance
         self._speed = speed
         self._duration = math.inf if duration is None else duration
         self._started = monotonic()
@@ -32,7 +33,7 @@ class Pacer:
         target = min((now - self._started) * self._speed, self._duration)
         while self._covered < target and monotonic() - now < _SLICE:
             reached = min(self._covered + _SLICE * self._speed, target)
-            self._simulation.advance(reached - self._covered)
+            self._advance(reached - self._covered)
             self._covered = reached
         self.finished = self._covered >= self._duration
         if target - self._covered > _BEHIND * self._speed and not self._warned:

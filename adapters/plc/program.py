@@ -66,10 +66,10 @@ class Program:
         self._drive()
         return taken
 
-    def tags(self) -> dict[Channel, float]:
-        """The value of every channel."""
+    def tags(self, held: Floats | None = None) -> dict[Channel, float]:
+        """The value of every channel. `held` is an earlier reading, to show in place of a new."""
         wiring, applied = self._wiring, self._simulation.inputs()
-        values = self._simulation.read()
+        values = self._simulation.read() if held is None else held.copy()
         values[self._first_input :] = np.where(np.isnan(self._commands), applied, self._commands)
         tags = dict(zip(wiring.reads, values.tolist(), strict=False))
         for channel, value in zip(wiring.writes, applied.tolist(), strict=False):

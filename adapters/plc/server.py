@@ -3,6 +3,7 @@
 import asyncio
 import math
 import socket
+from collections.abc import Callable
 from dataclasses import replace
 from time import monotonic
 from typing import Self
@@ -12,13 +13,15 @@ from asyncua.common.callback import CallbackType
 
 from socrt.adapters.opcua.address import locate
 from socrt.adapters.opcua.session import explain
+from socrt.adapters.plc.clock import Clock
 from socrt.adapters.plc.pacing import Pacer
 from socrt.adapters.plc.program import Program
 from socrt.adapters.plc.requests import intercept
 from socrt.adapters.plc.tags import Tag, add_tags, status
 from socrt.adapters.plc.write_log import FORMAT, WriteLog, plain
+from socrt.runtime.arrays import Floats
 from socrt.runtime.config.models import Config
-from socrt.runtime.errors import InputError, PlantError, Problem, SimulationError
+from socrt.runtime.errors import InputError, PlantError, Problem, SocrtError
 from socrt.runtime.plant import Wiring
 from socrt.simulators.scenario import Clamp, Fault
 from socrt.simulators.simulation import Simulation
@@ -30,6 +33,8 @@ _TICK = 0.05
 class PlcServer:
     """Serves inside `async with`. Simulated time passes only while `run` is awaited.
 
+    With `lockstep` it passes only when a client steps it. `duration` is the scenario's.
+
     The program and its simulation hold every value, and the tags are copies. So a write goes to
     the program, and no later update can bring an older value back.
     """
@@ -40,13 +45,22 @@ class PlcServer:
         simulation: Simulation,
         speed: float = 1.0,
         log: WriteLog | None = None,
+        *,
+        lockstep: bool = False,
+        duration: float = 0.0,
     ) -> None:
         if not 0 < speed < math.inf:
             raise InputError(f"the speed is {speed:g}; give a finite number above 0")
         if config.plant.opcua and str(config.plant.opcua.security) != "none":
             message = "socrt plant serves only `security: none`; give it a copy that says so"
             raise config.source.error([Problem(("plant", "opcua", "security"), message)])
+        self.observers: list[Callable[[Floats], None]] = []
+        """Given the readings at the start, and after each period up to the scenario's end."""
         self._config = config
+        self._clock = Clock(config.period, duration, lockstep)
+        self._observed = -1
+        self._held = simulation.read() if lockstep else None
+        """In lock-step, the one reading of this step: asking again draws no new noise."""
         self._simulation = simulation
         self._speed = speed
         self._log = log or WriteLog()
@@ -61,13 +75,26 @@ class PlcServer:
         self._requests = 0
         self._owner: int | None = None
         self._pacer: Pacer | None = None
-        self._failure: SimulationError | None = None
+        self.failure: SocrtError | None = None
         self._lock = asyncio.Lock()
 
     @property
     def endpoint(self) -> str:
         """Where clients connect. Once serving, port 0 is replaced by the real one."""
         return str(self._endpoint)
+
+    @property
+    def tags(self) -> dict[str, str]:
+        """Once serving, the node id of each of the config's tags."""
+        return {tag.name: node.to_string() for node, tag in self._tags.items()}
+
+    @property
+    def ended(self) -> bool:
+        return self._clock.step(self._simulation.time) >= self._clock.last
+
+    @property
+    def has_clients(self) -> bool:
+        return bool(self._server.bserver and self._server.bserver.clients)
 
     async def __aenter__(self) -> Self:
         server = self._server
@@ -78,7 +105,7 @@ class PlcServer:
         except OSError as error:
             raise PlantError(
                 f"cannot serve at {self._endpoint}: {explain(error)}; "
-                "change plant.opcua.endpoint, or stop the server that has it"
+                "change plant.opcua.endpoint or --endpoint, or stop the server that has it"
             ) from error
         assert server.bserver is not None
         self._endpoint = replace(self._endpoint, port=server.bserver.port)
@@ -95,14 +122,15 @@ class PlcServer:
 
     async def run(self, duration: float | None = None) -> None:
         """Let `duration` seconds of simulated time pass, or run until cancelled."""
-        self._pacer = pacer = Pacer(self._simulation, self._speed, duration)
+        pacer = Pacer(self._advance, self._speed, duration)
+        self._pacer = None if self._clock.lockstep else pacer
         try:
-            while not pacer.finished and not (self._failure or self._log.failure):
+            while not pacer.finished and not (self.failure or self._log.failure):
                 await asyncio.sleep(_TICK)
                 await self._update()
         finally:
             self._pacer = None
-        if failure := self._failure or self._log.failure:
+        if failure := self.failure or self._log.failure:
             raise failure
 
     async def start_fault(self, name: str, fault: object) -> None:
@@ -129,13 +157,16 @@ class PlcServer:
         server.allow_remote_admin(False)
         server.set_identity_tokens([ua.AnonymousIdentityToken])
 
+        await self._clock.add_tags(server)
         self._tags = await add_tags(server, self._config, self._addresses)
         self._record("start", format=FORMAT, name=self._config.name, speed=self._speed)
         for name, fault in self._simulation.faults.active.items():
             self._note_fault(name, fault, True)
         self._simulation.faults.observers.append(self._note_fault)
         intercept(server, self._note_read, self._write)
-        server.subscribe_server_callback(CallbackType.PreRead, self._before_read)
+        if not self._clock.lockstep:
+            server.subscribe_server_callback(CallbackType.PreRead, self._before_read)
+        self._observe()
         await self._update()
 
     async def _before_read(self, *_: object) -> None:
@@ -146,37 +177,68 @@ class PlcServer:
             self._catch_up()
             await self._show()
 
-    def _catch_up(self) -> None:
-        if self._failure is None:
+    def _now(self) -> float:
+        """The heartbeat's clock. A controller that the plant waits for is never late."""
+        return self._simulation.time if self._clock.lockstep else monotonic()
+
+    def _advance(self, dt: float) -> None:
+        """Let time pass, and pause for the observers at each whole period."""
+        simulation, end = self._simulation, self._simulation.time + dt
+        while self.observers and self._observed < min(self._clock.step(end), self._clock.last):
+            due = (self._observed + 1) * self._config.period
+            simulation.advance(max(0.0, due - simulation.time))
+            dt = max(0.0, end - simulation.time)
+            self._observe()
+        simulation.advance(dt)
+
+    def _observe(self) -> None:
+        self._observed += 1
+        if self.observers and self._observed <= self._clock.last:
+            readings = self._simulation.read() if self._held is None else self._held
+            for observer in self.observers:
+                observer(readings)
+
+    def _catch_up(self, *, step: bool = False) -> None:
+        if self.failure is None:
             try:
-                if self._pacer is not None:
+                if step:
+                    self._simulation.advance(self._config.period)
+                    self._held = self._simulation.read()
+                    self._observe()
+                elif self._pacer is not None:
                     self._pacer.catch_up()
-                self._program.cycle(monotonic())
-            except SimulationError as error:
-                self._failure = error  # `run` raises it, not the request that met it.
+                self._program.cycle(self._now())
+            except SocrtError as error:
+                self.failure = error  # `run` raises it, not the request that met it.
         self._note_owner()
 
     async def _show(self) -> None:
-        values, faults = self._program.tags(), self._simulation.faults.active
+        values, faults = self._program.tags(self._held), self._simulation.faults.active
+        shown = self._clock.show(self._simulation.time)
         for node, tag in self._tags.items():
             fault = faults.get(tag.name) if tag.channel.key[0] == "measurements" else None
-            data = tag.show(values[tag.channel], fault)
-            if self._failure is not None:
+            shown[node] = tag.show(values[tag.channel], fault)
+            self._shown[node] = shown[node], fault
+        for node, data in shown.items():
+            if self.failure is not None:
                 data = ua.DataValue(StatusCode=status("BadDeviceFailure"))
-            self._shown[node] = data, fault
             await self._server.write_attribute_value(node, data)
 
     async def _write(self, session: str, items: list[ua.WriteValue]) -> list[ua.StatusCode]:
         async with self._lock:
             self._catch_up()
             verdicts = [self._check(item) for item in items]
-            moves = {i: value for _, i, value in verdicts if i is not None and value is not None}
             at_beat = len(self._config.inputs)
+            writes_input = any(i not in (None, at_beat) for _, i, _ in verdicts)
+            on_step, onward = self._clock.judge(items, self._simulation.time, writes_input)
+            if on_step != "Good":
+                verdicts = [(on_step, i, None) for _, i, _ in verdicts]
+            moves = {i: value for _, i, value in verdicts if i is not None and value is not None}
             beat = moves.pop(at_beat, None)
             if beat is None and any(i == at_beat for _, i, _ in verdicts):
                 moves = {}  # A refused beat vouches for nothing.
             before, owner = self._simulation.inputs().tolist(), self._program.owner
-            taken = self._program.write(moves, None if beat is None else int(beat), monotonic())
+            taken = self._program.write(moves, None if beat is None else int(beat), self._now())
             after = self._simulation.inputs().tolist()
             if beat and self._program.ownership and self._program.ownership.echo == beat:
                 taken.add(at_beat)
@@ -199,6 +261,8 @@ class PlcServer:
                     after=None if i is None or i == at_beat else after[i],
                 )
             self._note_owner()
+            if onward:
+                self._catch_up(step=True)
             await self._show()
         return [status(answer) for answer, _, _ in verdicts]
 
@@ -206,6 +270,8 @@ class PlcServer:
         """The answer to one item, its place in `Wiring.writes`, and its value if that is taken."""
         if item.NodeId not in self._server.iserver.aspace:
             return "BadNodeIdUnknown", None, None
+        if self._clock.is_step(item):
+            return "Good", None, None  # The clock judges it, with the whole request.
         tag = self._tags.get(item.NodeId)
         if (
             not tag

@@ -12,7 +12,7 @@ from socrt.runtime.law.frame import Frame
 from socrt.runtime.law.plan import Plan
 from socrt.runtime.plant import Plant, Wiring
 from socrt.runtime.service.gate import Gate
-from socrt.runtime.service.link import Link
+from socrt.runtime.service.link import FIRST_RETRY, Link
 from socrt.runtime.service.stopping import SPARE_SCANS, longest_ramp, may_ramp
 from socrt.runtime.service.tasks import Stop, until_first, wait_for_stop
 from socrt.runtime.service.timer import Tick, Timer
@@ -26,6 +26,8 @@ from socrt.runtime.supervision.supervisor import Supervisor
 SHORTEST_TIMEOUT = 1.0
 """However short the period, a hiccup shorter than this does not end the connection."""
 LONGEST_TIMEOUT = 5.0
+LOCKSTEP_PATIENCE = 30.0
+"""Seconds for which a run in lock-step waits for a plant that does not answer."""
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +76,8 @@ class ScanLoop:
 
     `speed` divides the wall time between scans. `stepped` says that the plant moves by exactly
     one period for each read, as a simulator in this process does: it waits for a slow scan, so
-    its readings cannot grow old.
+    its readings cannot grow old. With `ended` the loop is in lock-step with such a plant: it scans
+    without a pause until that is true, and waits out a lost link, since the plant waits too.
     """
 
     def __init__(
@@ -85,6 +88,7 @@ class ScanLoop:
         *,
         speed: float = 1.0,
         stepped: bool = False,
+        ended: Callable[[], bool] | None = None,
     ) -> None:
         self.wall_period = period / speed
         self.latest: Scan | None = None
@@ -99,7 +103,8 @@ class ScanLoop:
         self._periods = self._scans = self._overruns = 0
         self._pending = False
         self._period = period
-        self._stepped = stepped
+        self._stepped = stepped or ended is not None
+        self._ended = ended
         self._fault = ""
         self._link = Link(plant, min(max(self.wall_period, SHORTEST_TIMEOUT), LONGEST_TIMEOUT))
         self._observers: list[Observer] = []
@@ -170,7 +175,7 @@ class ScanLoop:
         """Scan until `stop` or for `duration` seconds, hand the plant back, and close it."""
 
         async def control() -> None:
-            await until_first(self._scan_for_ever(), self._end(stop, duration))
+            await until_first(self._scan_for_ever(stop), self._end(stop, duration))
             self._begin_stop()
             self._scanning.release()
             on_stop()
@@ -184,12 +189,21 @@ class ScanLoop:
         # Let the scan in hand finish its write, and let no other begin.
         await self._scanning.acquire()
 
-    async def _scan_for_ever(self) -> None:
+    async def _scan_for_ever(self, stop: Stop) -> None:
         # Without this, a healthy plant would spend its first period, perhaps minutes, in hold.
         await self._link.tried.wait()
         self._last_timely = time.perf_counter()
-        while True:
-            await self._scan_at(await self._timer.wait())
+        while not (self._ended and self._ended()):
+            await self._scan_at(await self._next_tick())
+        stop.set()
+        await stop.now.wait()
+
+    async def _next_tick(self) -> Tick:
+        if self._ended is None:
+            return await self._timer.wait()
+        self._periods = 0
+        await asyncio.sleep(FIRST_RETRY if self._fault else 0)
+        return Tick(skipped=0, lateness=0.0)
 
     def _begin_stop(self) -> None:
         self._supervisor.stop()
@@ -208,7 +222,7 @@ class ScanLoop:
         for _ in range(scans):
             if self.stopped:
                 break
-            await self._scan_at(await self._timer.wait())
+            await self._scan_at(await self._next_tick())
 
     async def _scan_at(self, tick: Tick, early: float = 0.0) -> None:
         """`early` is the part of a period by which this scan is ahead of its time."""
@@ -226,7 +240,10 @@ class ScanLoop:
         try:
             reading = await self._link.read()
         except PlantError as error:
-            return self._lost(dt, str(error))
+            if self._ended is None:
+                return self._lost(dt, str(error))
+            self._wait_out(str(error))
+            return None
         now = time.perf_counter()
         deadline = min(self.wall_period, self._link.timeout)
         if not self._stepped and now - self._last_tick > deadline:
@@ -240,6 +257,13 @@ class ScanLoop:
         if snapshot.write.any():
             await self._write(snapshot)
         return snapshot
+
+    def _wait_out(self, fault: str) -> None:
+        if time.perf_counter() - self._last_timely > LOCKSTEP_PATIENCE:
+            raise PlantError(f"no plant for {format_duration(LOCKSTEP_PATIENCE)}: {fault}")
+        if not self._fault:
+            log.warning("waiting for the plant: %s", fault, extra={"event": "waiting"})
+        self._fault = fault
 
     def _lost(self, dt: float, fault: str) -> Snapshot:
         self._fault = fault

@@ -1,0 +1,27 @@
+"""Where a simulator is served when its config does not say."""
+
+from socrt.adapters.opcua.address import Endpoint
+from socrt.runtime.config.models import Config
+from socrt.runtime.config.opcua import OpcUa
+from socrt.runtime.errors import InputError
+
+ENDPOINT = "opc.tcp://127.0.0.1:4840"
+
+
+def with_defaults(config: Config, endpoint: str | None = None) -> Config:
+    """The config at `endpoint`, or else its own, with a tag for each signal that names none."""
+    opcua = config.plant.opcua or OpcUa(endpoint=ENDPOINT, security="none")
+    if endpoint is not None:
+        try:
+            opcua = opcua.model_copy(update={"endpoint": str(Endpoint.parse(endpoint))})
+        except ValueError as error:
+            raise InputError(f"--endpoint: {error}") from None
+    tagged = {
+        section: {
+            name: signal.model_copy(update={"node": signal.node or f"ns=2;s={name}"})
+            for name, signal in getattr(config, section).items()
+        }
+        for section in ("measurements", "inputs")
+    }
+    plant = config.plant.model_copy(update={"opcua": opcua})
+    return config.model_copy(update={"plant": plant, **tagged})
