@@ -21,12 +21,13 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from support.command import free_port, scrape, started
 from support.wide import wide_plant
 
-PERIOD = 0.05
 SMALL, MEDIUM, LARGE = (10, 4), (200, 50), (2000, 200)
+PERIODS = {SMALL: 0.05, MEDIUM: 0.05, LARGE: 0.2}
+"""The server needs the longer one. It makes a scan no cheaper, since caches grow colder."""
 SHARE_OF_BATCHED = {SMALL: 1.0, MEDIUM: 0.33}
 GROWTH, MEGABYTES = 15, 200
 WARM_UP = 1.0
-WINDOW = {"socrt": 6.0, "batched": 6.0, "each": 2.0, "bare": 2.0}
+WINDOW = {"socrt": 5.0, "batched": 5.0, "each": 1.0, "bare": 2.0}
 
 
 class Service(NamedTuple):
@@ -76,7 +77,7 @@ def cost(plant, process, window):
 
 def script_cost(plant, kind):
     port = plant.bare_port if kind == "bare" else plant.port
-    arguments = [kind, port, plant.namespace, plant.measurements, plant.inputs, PERIOD]
+    arguments = [kind, port, plant.namespace, *plant.size, PERIODS[plant.size]]
     script = Path(__file__).with_name("plain_scripts.py")
     with subprocess.Popen([sys.executable, script, *map(str, arguments)]) as process:
         try:
@@ -87,7 +88,7 @@ def script_cost(plant, kind):
 
 def service_cost(plant, folder):
     config, port = folder / "wide.yaml", free_port()
-    config.write_text(json.dumps(plant.config(PERIOD), indent=1))
+    config.write_text(json.dumps(plant.config(PERIODS[plant.size]), indent=1))
     with started("run", config, "--mode", "auto", "--listen", f"127.0.0.1:{port}") as run:
         service, peaks = psutil.Process(run.process.pid), [0.0]
 

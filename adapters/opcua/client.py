@@ -29,6 +29,7 @@ class OpcUaPlant:
         self._cyclic: Cyclic | None = None
 
         self._factors, self._offsets = np.reshape([c.scale for c in wiring.reads], (-1, 2)).T
+        self._scaled = any(c.scale != (1.0, 0.0) for c in wiring.reads)
         # Each read that shows a write, as the tag itself or as its read-back: both places.
         written = {channel: index for index, channel in enumerate(wiring.writes)}
         pairs = [(at, written[c]) for at, c in enumerate(wiring.reads) if c in written]
@@ -69,8 +70,10 @@ class OpcUaPlant:
 
     async def read(self) -> Reading:
         raw = await self._connected().read()
-        with np.errstate(over="ignore"):  # An overflow is a bad reading, like any infinity.
-            values = raw * self._factors + self._offsets
+        values = raw  # The pairs below are compared before any value is replaced.
+        if self._scaled:
+            with np.errstate(over="ignore"):  # An overflow is a bad reading, like any infinity.
+                values = raw * self._factors + self._offsets
         untouched = raw[self._read_at] == self._rounded[self._written_at]
         values[self._read_at[untouched]] = self._exact[self._written_at[untouched]]
         return Reading(values, np.isfinite(values))

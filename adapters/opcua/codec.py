@@ -35,29 +35,37 @@ Request = tuple[bytes, bytes]
 """What comes before the request header, and what comes after it."""
 
 
-async def exchange(protocol: UASocketProtocol, request: Request) -> bytes:
-    """asyncua's `send_request`, for an encoded request. The channel signs and encrypts it."""
-    if protocol.transport is None:
-        raise ConnectionError("Connection is closed")
-    protocol._request_handle += 1
-    protocol._request_id += 1
-    now, hint = _TICKS_AT_1970 + time.time_ns() // 100, int(protocol.timeout * 1000)
-    header = _REQUEST_HEADER.pack(now, protocol._request_handle, 0, -1, hint)
-    message = request[0] + nodeid_to_binary(protocol.authentication_token) + header + request[1]
-    protocol.revolve_security_token()
-    chunks = protocol._connection.message_to_binary(message, request_id=protocol._request_id)
-    loop = asyncio.get_running_loop()
-    reply = protocol._callbackmap[protocol._request_id] = loop.create_future()
-    protocol.transport.write(chunks)
-    backstop = loop.call_later(protocol.timeout, _give_up, reply)
-    try:
-        return bytes(await reply)
-    except OSError:
-        if protocol.is_closed:
-            raise ConnectionError("Connection is closed") from None
-        raise
-    finally:
-        backstop.cancel()
+class Sender:
+    """asyncua's `send_request`, for encoded requests. The channel signs and encrypts them."""
+
+    def __init__(self, protocol: UASocketProtocol) -> None:
+        """For a session that is active."""
+        self._protocol = protocol
+        self._token = nodeid_to_binary(protocol.authentication_token)
+        self._loop = asyncio.get_running_loop()
+
+    async def exchange(self, request: Request) -> bytes:
+        protocol = self._protocol
+        if protocol.transport is None:
+            raise ConnectionError("Connection is closed")
+        protocol._request_handle += 1
+        protocol._request_id += 1
+        now, hint = _TICKS_AT_1970 + time.time_ns() // 100, int(protocol.timeout * 1000)
+        header = _REQUEST_HEADER.pack(now, protocol._request_handle, 0, -1, hint)
+        message = request[0] + self._token + header + request[1]
+        protocol.revolve_security_token()
+        chunks = protocol._connection.message_to_binary(message, request_id=protocol._request_id)
+        reply = protocol._callbackmap[protocol._request_id] = self._loop.create_future()
+        backstop = self._loop.call_later(protocol.timeout, _give_up, reply)
+        try:
+            protocol.transport.write(chunks)
+            return bytes(await reply)
+        except OSError:
+            if protocol.is_closed:
+                raise ConnectionError("Connection is closed") from None
+            raise
+        finally:
+            backstop.cancel()
 
 
 def _give_up(reply: asyncio.Future[object]) -> None:

@@ -85,6 +85,7 @@ class Session:
         self.read_limit = self.write_limit = self._translate_limit = 0
         self._last_request = monotonic()
         self._has_session = False
+        self._sender: codec.Sender | None = None
         self._failure: str | None = None
         self._upkeep: list[asyncio.Task[None]] = []
 
@@ -106,6 +107,8 @@ class Session:
             self._has_session = True
             await self._client.create_session()
             await self._log_in(credentials.user)
+            if (protocol := self._client.uaclient.protocol) is not None:
+                self._sender = codec.Sender(protocol)
         self._upkeep = [
             asyncio.create_task(self._supervise(job), name=f"opcua{job.__name__}")
             for job in (self._keep_alive, self._renew_channel)
@@ -135,9 +138,9 @@ class Session:
     ) -> _Item:
         """Send an encoded request. An error from `decode` ends the session, like any other."""
         with self._attempt(action):
-            if (protocol := self._client.uaclient.protocol) is None:
-                raise ConnectionError("connection lost")
-            return decode(await codec.exchange(protocol, request))
+            if self._sender is None:
+                raise ConnectionError("the session is not open")
+            return decode(await self._sender.exchange(request))
 
     async def translate(self, paths: Sequence[ua.BrowsePath]) -> list[ua.BrowsePathResult]:
         results: list[ua.BrowsePathResult] = []

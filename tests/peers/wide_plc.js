@@ -45,6 +45,24 @@ function addTag(namespace, name, get, set) {
   });
 }
 
+// node-opcua's own way to a value takes longer than a period for thousands of tags.
+function serveQuickly(engine, namespace) {
+  const isTag = ({ nodeId, attributeId }) =>
+    nodeId.namespace === namespace && attributeId === ua.AttributeIds.Value;
+  const readOthers = engine.read.bind(engine);
+  engine.read = async (context, request) => {
+    if (!request.nodesToRead.every(isTag)) return readOthers(context, request);
+    const stamp = request.timestampsToReturn === ua.TimestampsToReturn.Neither ? null : new Date();
+    return request.nodesToRead.map(({ nodeId: { value: name } }) => {
+      const index = Number(name.slice(1));
+      const value = { dataType: ua.DataType.Float, value: name[0] === "y" ? measure(index) : u[index] };
+      return new ua.DataValue({ value, statusCode: ua.StatusCodes.Good, sourceTimestamp: stamp });
+    });
+  };
+  engine.write = async (_context, items) =>
+    items.map(({ nodeId, value }) => move(Number(nodeId.value.slice(1)), value.value.value));
+}
+
 function answerBare(socket) {
   let [received, exchanges] = [Buffer.alloc(0), 0];
   socket.on("error", () => socket.destroy());
@@ -73,6 +91,7 @@ async function main() {
   const namespace = server.engine.addressSpace.registerNamespace("urn:example:wide");
   y.forEach((_, i) => addTag(namespace, `y${i}`, () => measure(i)));
   u.forEach((_, j) => addTag(namespace, `u${j}`, () => u[j], ({ value }) => move(j, value)));
+  serveQuickly(server.engine, namespace.index);
   await server.start();
   const bare = net.createServer({ noDelay: true }, answerBare);
   await new Promise((listening) => bare.listen(0, "127.0.0.1", listening));

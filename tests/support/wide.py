@@ -10,7 +10,7 @@ from support.peer import PEERS, install
 class WidePlant:
     def __init__(self, process, measurements, inputs):
         self._process = process
-        self.measurements, self.inputs = measurements, inputs
+        self.measurements, self.inputs = self.size = measurements, inputs
         started = self._answer()
         self.port, self.bare_port = started["port"], started["bare"]
         self.namespace = started["namespace"]
