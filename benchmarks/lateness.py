@@ -25,6 +25,7 @@ POLL = 0.1
 ALLOWED = 2
 AHEAD = 0.002
 """The bare loop is due this long before each scan, so it does not queue behind the scan's work."""
+PATIENCE = 10
 TIMER_ABSTIME = 1
 
 
@@ -104,7 +105,12 @@ def measure(given, folder):
         pipe.close()
         try:
             start = results.recv()
-            plant.until(lambda: get(port, "/readyz")[0] == 200)
+            plant.event("started")
+            given_up = time.monotonic() + PATIENCE
+            while get(port, "/readyz")[0] != 200:
+                if time.monotonic() > given_up:
+                    sys.exit(f"the service did not get ready:\n{log.read_text()}")
+                time.sleep(POLL)
             first = round((time.perf_counter() + 2 - start) / PERIOD)
             due = [start + (first + k) * PERIOD for k in range(round(given.seconds / PERIOD))]
             bare_due = [deadline - AHEAD for deadline in due]
