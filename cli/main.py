@@ -171,6 +171,10 @@ def simulate(
     record_limit: RecordLimit = None,
 ) -> None:
     """Run the closed loop in simulated time, and judge the scenario's expectations."""
+    from socrt.cli.process import collect_seldom
+
+    collect_seldom()
+
     from socrt.cli.simulate import simulate
 
     status = simulate(
