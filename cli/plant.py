@@ -74,7 +74,13 @@ async def _serve(server: PlcServer, name: str, pace: str, duration: float | None
             message = f"serving {name} at {server.endpoint}, {pace}"
             report(Event("started", message, data={"endpoint": server.endpoint}))
             listed = ", ".join(f"{tag} at {node}" for tag, node in server.tags.items())
-            report(Event("tags", f"tags: {listed}", data={"tags": server.tags}))
+            report(
+                Event(
+                    "tags",
+                    f"tags: {listed}",
+                    data={f"tag.{n}": at for n, at in server.tags.items()},
+                )
+            )
             ends = [_scenario_over(server)] if server.observers else []
             await until_first(server.run(), wait_for_stop(stop, duration), *ends)
 

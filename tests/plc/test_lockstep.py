@@ -103,7 +103,7 @@ def test_a_lockstep_run_equals_simulate_with_noise_and_a_region_switch(tmp_path)
     options = ("--scenario", scenario, "--lockstep", "--endpoint", ANY_PORT, "--out", ours)
     with started("plant", config, *options) as plant:
         assert socrt("simulate", config, "--scenario", scenario, "--out", theirs).returncode == 0
-        assert plant.event("tags")["tags"]["XB"] == "ns=2;s=XB"
+        assert plant.event("tags")["tag.XB"] == "ns=2;s=XB"
         at = plant.event("started")["endpoint"]
         run = socrt("run", config, "--lockstep", "--endpoint", at, "--listen", "127.0.0.1:0")
         assert run.returncode == 0, run.stderr
