@@ -78,7 +78,7 @@ def cost(plant, process, window):
 def script_cost(plant, kind):
     port = plant.bare_port if kind == "bare" else plant.port
     arguments = [kind, port, plant.namespace, *plant.size, PERIODS[plant.size]]
-    script = Path(__file__).with_name("plain_scripts.py")
+    script = Path(__file__).with_name("_plain_scripts.py")
     with subprocess.Popen([sys.executable, script, *map(str, arguments)]) as process:
         try:
             return cost(plant, process, WINDOW[kind])

@@ -70,7 +70,7 @@ class OpcUaPlant:
 
     async def read(self) -> Reading:
         raw = await self._connected().read()
-        values = raw  # The pairs below are compared before any value is replaced.
+        values = raw
         if self._scaled:
             with np.errstate(over="ignore"):  # An overflow is a bad reading, like any infinity.
                 values = raw * self._factors + self._offsets
