@@ -10,11 +10,11 @@ ON_REQUEST = {"soak"}
 
 
 def main():
-    # A file with no entry point is a module that the benchmarks share.
+    # A file with no `main` is a part of some benchmark.
     scripts = {
         path.stem: path
         for path in sorted(Path(__file__).parent.glob("[!_]*.py"))
-        if '__name__ == "__main__"' in path.read_text(encoding="utf-8")
+        if "def main(" in path.read_text(encoding="utf-8")
     }
     parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="default: all but the soak")
