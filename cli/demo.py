@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import secrets
 import socket
 
 from socrt.adapters.opcua.lockstep import LockstepPlant
@@ -59,7 +60,10 @@ async def _show(
     stay: bool,
 ) -> None:
     speed = max(1.0, duration / RUNNING_TIME)
-    setup = Setup(token=find_token(None, None))
+    stated = find_token(None, None)
+    setup = Setup(token=stated or secrets.token_urlsafe(16), sandbox=simulation)
+    # The demo's own token guards nothing real, so the link may carry it. The user's stays unsaid.
+    link = f"{url(listener)}/" + ("" if stated else f"#token={setup.token}")
     view = DemoView(config, simulation, duration)
     with stop_on_signals() as stop:
 
@@ -70,7 +74,11 @@ async def _show(
         # On its own clock, so fast a plant would turn each hiccup into minutes of dead time.
         async with PlcServer(config, simulation, lockstep=True, duration=duration) as server:
             print(f"Simulated PLC at {server.endpoint}, up to {speed:.0f} times faster than life")
-            print(f"Metrics at {url(listener)}/metrics; Ctrl-C stops\n", flush=True)
+            print(f"The operator's page is at {link}")
+            print(
+                "Ctrl-C stops\n" if stay else "With --stay it runs on, for you to push\n",
+                flush=True,
+            )
             plant = LockstepPlant(with_defaults(config, server.endpoint), endless=stay)
             loop = ScanLoop(supervisor, plant, config.period, speed=speed, stepped=True)
             loop.observe(view.observe)

@@ -11,6 +11,8 @@ from pydantic import ValidationError
 from socrt.runtime.api.guard import denial, foreign_host
 from socrt.runtime.api.status import Json, event_json, status_json
 from socrt.runtime.errors import InputError, SocrtError
+from socrt.runtime.page.routes import Page
+from socrt.runtime.page.sandbox import Disturb, sandbox_json
 from socrt.runtime.service.desk import Desk
 from socrt.runtime.service.history import History
 from socrt.runtime.service.loop import ScanLoop
@@ -31,6 +33,7 @@ def add_api(
     loop: ScanLoop,
     desk: Desk,
     history: History,
+    page: Page,
     token: str | None,
     *,
     loopback: bool,
@@ -50,8 +53,9 @@ def add_api(
     async def status(_: web.Request) -> web.Response:
         view = loop.view()
         # Thousands of signals take longer to describe than a short period.
-        body = await asyncio.to_thread(lambda: status_json(view, changeable=token is not None))
-        return _reply(body)
+        body = await asyncio.to_thread(status_json, view, page.pushes, changeable=token is not None)
+        demo = sandbox_json(view.plan.config, page.sandbox) if page.sandbox else None
+        return _reply(body | {"demo": demo})
 
     @routes.get("/api/events")
     async def events(request: web.Request) -> web.Response:
@@ -60,15 +64,20 @@ def add_api(
             return _failure(400, ["after: write the id of an event"])
         return _reply({"events": [event_json(dated) for dated in history.after(int(after))]})
 
-    @routes.post("/api/{action:mode|setpoint|move|acknowledge|reload}")
+    @routes.post("/api/{action:mode|setpoint|move|acknowledge|reload|disturbance}")
     async def change(request: web.Request) -> web.Response:
         action, who = request.match_info["action"], request.remote or "unknown"
         if denied := denial(request, token):
             desk.deny(action, who, denied[1])
             return _failure(denied[0], [denied[1]])
         try:
-            command = _command(action, await _body(request))
-            done = await (desk.command(command, who) if command else desk.reload(who))
+            match command := _command(action, await _body(request)):
+                case None:
+                    done = await desk.reload(who)
+                case Disturb():
+                    done = await desk.disturb(page.sandbox, command, who)
+                case _:
+                    done = await desk.command(command, who)
         except _MalformedError as error:
             desk.refuse(action, who, str(error))
             return _failure(error.status, [str(error)])
@@ -97,7 +106,7 @@ async def _body(request: web.Request) -> Json:
     return body
 
 
-def _command(action: str, body: Json) -> Command | None:
+def _command(action: str, body: Json) -> Command | Disturb | None:
     """None stands for a reload."""
     if body.pop("command", action) != action:
         raise _MalformedError(400, f'command: leave it out, or write "{action}"')
@@ -106,6 +115,8 @@ def _command(action: str, body: Json) -> Command | None:
             raise _MalformedError(400, "a reload takes no fields; send {}")
         return None
     try:
+        if action == "disturbance":
+            return Disturb.model_validate(body)
         return COMMANDS.validate_python(body | {"command": action})
     except ValidationError as error:
         faults = (f"{fault['loc'][-1]}: {fault['msg'].lower()}" for fault in error.errors()[:10])

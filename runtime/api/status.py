@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any, SupportsFloat
 
 from socrt.runtime.config.models import Config
+from socrt.runtime.page.pushes import Pushes
 from socrt.runtime.service.history import Dated
 from socrt.runtime.service.loop import View
 from socrt.runtime.supervision.modes import Mode
@@ -16,10 +17,12 @@ from socrt.runtime.supervision.validation import Quality
 Json = dict[str, Any]
 
 
-def status_json(view: View, *, changeable: bool) -> Json:
+def status_json(view: View, pushes: Pushes, *, changeable: bool) -> Json:
     """The same keys before the first scan, with nulls and empty lists."""
     config, scan = view.plan.config, view.scan
     last = scan.snapshot if scan else None
+    terms = pushes.of(view.plan, last) if last else {}
+    cvs = [*_cvs(view, last), *_fixed(view, last)] if last else []
     return {
         "format": 1,
         "name": config.name,
@@ -40,7 +43,7 @@ def status_json(view: View, *, changeable: bool) -> Json:
         "regions": list(config.regions),
         "switches": last.step.switches if last else 0,
         "distances": list(_distances(last)) if last else [],
-        "cvs": [*_cvs(view, last), *_fixed(view, last)] if last else [],
+        "cvs": [cv | {"terms": terms.get(cv["name"], [])} for cv in cvs],
         "changed_setpoints": [each.model_dump(exclude={"row"}) for each in view.memory.setpoints],
         "inputs": list(_inputs(view, last)) if last else [],
         "measurements": list(_measurements(config, last)) if last else [],

@@ -4,12 +4,14 @@ import asyncio
 import math
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.law.frame import Event
 from socrt.runtime.law.plan import Plan
+from socrt.runtime.page.sandbox import Disturb, Sandbox, disturb
 from socrt.runtime.service.history import History
 from socrt.runtime.service.keeper import Keeper
 from socrt.runtime.service.loop import ScanLoop
@@ -46,12 +48,16 @@ class Desk:
         """Say what the command did. Raises CommandError."""
         asked = command.model_dump(exclude={"command"}, exclude_unset=True)
         what = " ".join([command.command, *(f"{key}={value}" for key, value in asked.items())])
-        try:
+        with self._counted(what, who):
             done = await self._loop.command(command)
-        except InputError as error:
-            self.refuse(what, who, str(error))
-            raise
-        self.commands["accepted"] += 1
+        await self._accept(what, who, done)
+        return done
+
+    async def disturb(self, sandbox: Sandbox | None, change: Disturb, who: str) -> str:
+        """Step a disturbance of a simulated plant. Raises InputError."""
+        what = f"disturbance name={change.name} value={change.value}"
+        with self._counted(what, who):
+            done = disturb(self._loop.plan.config, sandbox, change)
         await self._accept(what, who, done)
         return done
 
@@ -91,6 +97,15 @@ class Desk:
             why += f" ({self._unrecorded} earlier denials were not recorded)"
         self._unrecorded = 0
         self._record(what, who, "denied", why)
+
+    @contextmanager
+    def _counted(self, what: str, who: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.refuse(what, who, str(error))
+            raise
+        self.commands["accepted"] += 1
 
     async def _accept(self, what: str, who: str, done: str) -> None:
         self._record(what, who, "accepted", done)

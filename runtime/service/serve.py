@@ -12,6 +12,8 @@ from typing import NoReturn
 from socrt.runtime.api.routes import add_api
 from socrt.runtime.errors import SocrtError
 from socrt.runtime.law.frame import Event
+from socrt.runtime.page.routes import Page
+from socrt.runtime.page.sandbox import Sandbox
 from socrt.runtime.service.desk import Compile, Desk
 from socrt.runtime.service.history import History
 from socrt.runtime.service.keeper import Keeper
@@ -35,6 +37,7 @@ class Setup:
     """The caller holds its lock."""
     recalled: Memory | None = None
     compile_anew: Compile | None = None
+    sandbox: Sandbox | None = None
 
 
 async def serve(
@@ -53,8 +56,11 @@ async def serve(
     loop.observe(ScanLog(report).observe)
     if keeper:
         loop.observe(keeper.observe)
+    page = Page(loop, setup.sandbox)
+    loop.observe(page.observe)
     app = application(loop, metrics)
-    add_api(app, loop, desk, setup.history, setup.token, loopback=is_loopback(listener))
+    app.add_routes(page.routes())
+    add_api(app, loop, desk, setup.history, page, setup.token, loopback=is_loopback(listener))
 
     def announce_the_stop() -> None:
         notifier.tell()
@@ -74,7 +80,7 @@ async def serve(
         sys.setswitchinterval(0.0002)
         hangup = asyncio.Event()
         with on_signals(hangup.set, *["SIGHUP"] if setup.compile_anew else []):
-            message = f"{name} has started; metrics are at {address}/metrics"
+            message = f"{name} has started; its page is at {address}/"
             report(Event("started", message, data={"name": name, "url": address}))
             jobs = [notifier.run(), _reload_when(hangup, desk), *([keeper.run()] if keeper else [])]
             await until_first(control(), *jobs)

@@ -54,10 +54,6 @@ def application(loop: ScanLoop, metrics: Metrics) -> web.Application:
         async with loop.gate.turn():
             return await handler(request)
 
-    @routes.get("/")
-    async def index(_: web.Request) -> web.Response:
-        return web.Response(text="socrt serves /api/status, /metrics, /healthz and /readyz\n")
-
     @routes.get("/metrics")
     async def scrape(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
