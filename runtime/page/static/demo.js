@@ -1,0 +1,34 @@
+// The demo's disturbances and its loss.
+
+import { send } from "./commands.js";
+import { byId, put, rows } from "./dom.js";
+import { quantity } from "./words.js";
+
+const SETTLE_MS = 1500;
+
+export function showDemo({ demo }) {
+  byId("demo").hidden = !demo;
+  if (!demo) return;
+  put(byId("loss"), demo.loss === null ? "unknown" : quantity(demo.loss, "in the plant's cost unit", 3));
+  rows(byId("disturbances"), demo.disturbances, (row, { name, value, unit, range }) => {
+    const { slider } = row;
+    const touch = () => {
+      row.touched = performance.now();
+      put(row.value, quantity(slider.valueAsNumber, unit, 4));
+    };
+    put(row.name, name);
+    put(row.low, quantity(range[0]));
+    put(row.high, quantity(range[1]));
+    [slider.min, slider.max] = range;
+    slider.setAttribute("aria-label", unit ? `${name} in ${unit}` : name);
+    slider.oninput = touch;
+    slider.onchange = () => {
+      touch();
+      const body = { name, value: slider.valueAsNumber };
+      send({ question: `Step ${name} to ${quantity(body.value, unit)}?`, action: "disturbance", body });
+    };
+    if (slider.matches(":active") || performance.now() - row.touched < SETTLE_MS) return;
+    slider.value = value;
+    put(row.value, quantity(value, unit, 4));
+  });
+}
