@@ -6,6 +6,7 @@ Exits with 1 if its median or its 99th percentile is over twice that of the bare
 import argparse
 import asyncio
 import ctypes
+import json
 import multiprocessing
 import os
 import random
@@ -17,8 +18,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
-from support.command import free_port, get, scrape, started
-from support.mixer import save_mixer
+from support.command import free_port, get, scrape
+from support.wide import wide_plant
 
 PERIOD = 0.01
 POLL = 0.1
@@ -91,21 +92,21 @@ async def poll(port, paths, begin, end):
     return replies
 
 
-def measure(given, folder):
+def measure(given, folder, plant):
     """The deadlines and starts of each loop, the replies' times, and the service's overruns."""
-    config, port = save_mixer(folder, free_port(), period=PERIOD), free_port()
+    config, port = folder / "wide.yaml", free_port()
+    config.write_text(json.dumps(plant.config(PERIOD)))
     arguments = ["run", config, "--mode", "auto", "--listen", f"127.0.0.1:{port}"]
     spawn = multiprocessing.get_context("spawn")
     results, pipe = spawn.Pipe(duplex=False)
     log = folder / "log"
     process = spawn.Process(target=service, args=(arguments, given.portable, pipe, log))
-    with started("plant", config) as plant, ProcessPoolExecutor(1, spawn) as pool:
+    with ProcessPoolExecutor(1, spawn) as pool:
         pool.submit(bare, []).result()
         process.start()
         pipe.close()
         try:
             start = results.recv()
-            plant.event("started")
             given_up = time.monotonic() + PATIENCE
             while get(port, "/readyz")[0] != 200:
                 if time.monotonic() > given_up:
@@ -147,8 +148,8 @@ def main():
     given = parser.parse_args()
     if sys.platform != "linux":
         sys.exit("the bare loop needs Linux")
-    with tempfile.TemporaryDirectory() as folder:
-        scans, wakes, replies, overruns = measure(given, Path(folder))
+    with tempfile.TemporaryDirectory() as folder, wide_plant(folder, 10, 4) as plant:
+        scans, wakes, replies, overruns = measure(given, Path(folder), plant)
     ours, floor = figures(*scans), figures(*wakes)
     ratios = {"median": ours[0] / floor[0], "p99": ours[1] / floor[1]}
     print("| lateness | median | p99 | worst | skipped |\n|---|---|---|---|---|")

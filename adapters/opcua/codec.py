@@ -15,7 +15,7 @@ from asyncua import ua
 from asyncua.client.ua_client import UASocketProtocol
 from asyncua.ua.ua_binary import nodeid_to_binary, struct_to_binary
 
-from socrt.runtime.arrays import Floats
+from socrt.runtime.arrays import Floats, every
 
 _CODES = dict(enumerate("BbBhHiIqQfd", start=1))
 """The `struct` code of each VariantType from Boolean to Double."""
@@ -155,4 +155,4 @@ class ReadShape:
         if any(values[at] not in (0, 1) for at in self._flags):
             return None
         numbers = np.array(values, dtype=np.float64)
-        return numbers if np.isfinite(numbers).all() else None
+        return numbers if every(np.isfinite(numbers)) else None

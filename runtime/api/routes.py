@@ -1,6 +1,5 @@
 """The routes under /api."""
 
-import asyncio
 import json
 from collections.abc import Iterable
 
@@ -14,6 +13,7 @@ from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.page.routes import Page
 from socrt.runtime.page.sandbox import Disturb, sandbox_json
 from socrt.runtime.service.desk import Desk
+from socrt.runtime.service.gate import describe
 from socrt.runtime.service.history import History
 from socrt.runtime.service.loop import ScanLoop
 from socrt.runtime.supervision.commands import COMMANDS, Command
@@ -52,8 +52,10 @@ def add_api(
     @routes.get("/api/status")
     async def status(_: web.Request) -> web.Response:
         view = loop.view()
-        # Thousands of signals take longer to describe than a short period.
-        body = await asyncio.to_thread(status_json, view, page.pushes, changeable=token is not None)
+        changeable = token is not None
+        body = await describe(
+            view.plan, lambda: status_json(view, page.pushes, changeable=changeable)
+        )
         demo = sandbox_json(view.plan.config, page.sandbox) if page.sandbox else None
         return _reply(body | {"demo": demo})
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.arrays import Bools, Floats, every, some
 from socrt.runtime.law.descriptors import Descriptors
 from socrt.runtime.law.frame import Distance, Event, Frame, Step
 from socrt.runtime.law.plan import Plan
@@ -108,14 +108,18 @@ class ControlLaw:
         )
 
         regulator = self._regulator
-        outside = self.out_of_reach(u) & good[self._inputs]
-        self.any_out_of_reach = bool(outside.any())
-        held = ~good[self._inputs] | outside | (not self.placed)
-        if manual is not None:
-            held |= manual
+        known = good[self._inputs]
+        held = ~known if manual is None else ~known | manual
+        if not self.placed:
+            held[:] = True
+        inside = every(self._near[0] < u) and every(u < self._near[1])
+        self.any_out_of_reach = not inside and some(outside := self.out_of_reach(u) & known)
+        if self.any_out_of_reach:
+            held |= outside
         cvs = regulator.cvs(terms, good)
         inputs, write = regulator.move(cvs, u, held, stuck, dt)
-        inputs = np.where(write, inputs, frame.values[self._inputs])
+        if not every(known):
+            inputs = np.where(write, inputs, frame.values[self._inputs])
         faults = self._constraints.faults(terms, good, regulator, dt)
         faults |= self._chatter.faults(self._switches > switches, frame.dt)
         return Step(
@@ -123,7 +127,7 @@ class ControlLaw:
             switches=self._switches,
             inputs=inputs,
             write=write,
-            saturated=good[self._inputs] & ((inputs <= self._near[0]) | (inputs >= self._near[1])),
+            saturated=known & ((inputs <= self._near[0]) | (inputs >= self._near[1])),
             cv_names=regulator.plan.cv_names,
             cvs=cvs,
             setpoints=regulator.setpoints,
@@ -163,7 +167,7 @@ class ControlLaw:
         u = terms[self._inputs]
         at_limit = (u <= self._near[0], u >= self._near[1])
         switch, distances = self._lookout.look(values, at_limit, dt)
-        if switch is None and failed is not None and good.any():
+        if switch is None and failed is not None and some(good):
             # Until it has failed or been seen good, a reading is no reason to go back.
             doubted = failed if self._origin is None else failed | (~good & ~self.needs)
             switch = way_round(self.plan, self._index, self._origin, doubted)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.arrays import Bools, Floats, every, some
 from socrt.runtime.law.plan import Fixing, Limits, Loops
 
 ON_THE_ROWS = 1e-9
@@ -42,7 +42,7 @@ class Ramp:
             self._speed = max(self._speed, distance / self._fixing.ramp)
             step *= min(1.0, self._speed * dt / distance)
         room = limits.rate * (dt / 2)  # the other half is the loops'
-        if (np.abs(step) > room).any():
+        if some(np.abs(step) > room):
             step *= _share(step[:, None], -room, room)
         # Clipping is safe here, as the rows do not hold yet. Repeated, it slides along the
         # limit to a point on the rows (alternating projections).
@@ -63,7 +63,7 @@ class Shortener:
     def fit(self, wanted: Floats, down: Floats, up: Floats) -> Floats:
         """The part of each loop's step that keeps the inputs' move within [down, up]."""
         move = self._Q2 @ wanted
-        if ((down <= move) & (move <= up)).all():
+        if every(down <= move) and every(move <= up):
             return wanted
         granted = np.zeros_like(wanted)
         alone = self._alone

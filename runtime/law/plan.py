@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from socrt.runtime.arrays import Bools, Floats, Indices
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import Problem
@@ -19,6 +21,11 @@ class Limits:
     rate: Floats
     span: Floats
     """A typical size, for comparing moves of different inputs. Always finite."""
+
+    def reach(self, u: Floats, dt: float) -> tuple[Floats, Floats]:
+        """The lowest and the highest that the inputs may be after dt."""
+        step = self.rate * dt
+        return np.maximum(self.low, u - step), np.minimum(self.high, u + step)
 
 
 @dataclass(frozen=True)

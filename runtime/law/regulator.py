@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.arrays import Bools, Floats, every, some
 from socrt.runtime.law.moves import Ramp, Shortener
 from socrt.runtime.law.plan import Limits, RegionPlan
 
@@ -27,18 +27,19 @@ class Regulator:
         self._loop_of = {plan.cv_names[cv]: i for i, cv in enumerate(plan.loops.cvs)}
         self._inner_loops = [self._loop_of[plan.cv_names[cv]] for cv in plan.cascades.inner]
         self._inputs = slice(plan.uses.shape[1] - len(limits.low), plan.uses.shape[1])
+        self._none_blocked = np.zeros(len(plan.loops.cvs), dtype=bool)
         self.restart()
 
     def restart(self) -> None:
         """Forget the past, so that the next step has no proportional part."""
         self._errors = np.full(len(self.plan.cv_names), np.nan)
-        self._blocked = np.zeros(len(self.plan.loops.cvs), dtype=bool)
+        self._blocked = self._none_blocked
         self._ramp.restart()
 
     def cvs(self, terms: Floats, good: Bools) -> Floats:
         """c = Hy, with NaN where it rests on a bad reading."""
         cvs = self.plan.H @ terms
-        if not good.all():
+        if not every(good):
             cvs[self.plan.uses @ ~good] = np.nan
         return cvs
 
@@ -81,40 +82,44 @@ class Regulator:
         if self._inner_loops:
             self._move_inner_setpoints(cvs, dt)
         errors = self.setpoints - cvs
-        wanted = loops.gain * (
-            self._change(errors)[loops.cvs] + errors[loops.cvs] * (dt / loops.reset)
-        )
+        change = self._change(errors)[loops.cvs]
+        wanted = loops.gain * (change + errors[loops.cvs] * (dt / loops.reset))
         self._errors = errors
-        row_errors = self.targets - fixing.N @ u
 
-        stopped = blind = np.isnan(wanted)
-        write = ~held
-        if blind.any() or held.any():
+        blind, paused, write = np.isnan(wanted), None, ~held
+        if some(blind) or some(held):
             stopped = blind | (held @ self._shortener.touches)
-            paused = blind.any() | (held @ self._ramp.touches)
+            paused = some(blind) | (held @ self._ramp.touches)
             wanted[stopped] = 0.0
-            row_errors[paused] = 0.0
             errors[loops.cvs[stopped]] = np.nan
             write = (self._shortener.touches @ ~stopped) | (self._ramp.touches @ ~paused)
 
-        start = self._ramp.move(u, row_errors, dt) if row_errors.size else u
-        reach = limits.rate * dt
-        low, high = np.maximum(limits.low, u - reach), np.minimum(limits.high, u + reach)
-        start = np.minimum(np.maximum(start, low), high)
-        granted = self._shortener.fit(wanted, low - start, high - start)
-        self._blocked = np.abs(granted) < np.abs(wanted) * (1 - 1e-9)
-        # This clip only takes off rounding error.
-        moved = np.minimum(np.maximum(start + loops.Q2 @ granted, low), high)
-        if stuck is not None and stuck.any():
+        low, high = limits.reach(u, dt)
+        start = u
+        if fixing.names:
+            row_errors = self.targets - fixing.N @ u
+            if paused is not None:
+                row_errors[paused] = 0.0
+            start = self._ramp.move(u, row_errors, dt)
+        moved = start + loops.Q2 @ wanted
+        self._blocked = self._none_blocked
+        if not (every(low <= moved) and every(moved <= high)):
+            start = np.minimum(np.maximum(start, low), high)
+            granted = self._shortener.fit(wanted, low - start, high - start)
+            self._blocked = np.abs(granted) < np.abs(wanted) * (1 - 1e-9)
+            # This clip only takes off rounding error.
+            moved = np.minimum(np.maximum(start + loops.Q2 @ granted, low), high)
+        if stuck is not None and some(stuck):
             tied = self._shortener.touches @ (stuck @ self._shortener.touches)
             tied |= self._ramp.touches @ (stuck @ self._ramp.touches)
             write = write & (stuck | ~tied)
-            self._blocked |= stuck @ self._shortener.touches
-        return np.where(write, moved, u), write
+            self._blocked = self._blocked | stuck @ self._shortener.touches
+        return moved if every(write) else np.where(write, moved, u), write
 
     def _change(self, errors: Floats) -> Floats:
         change: Floats = errors - self._errors
-        change[np.isnan(change)] = 0.0
+        if some(unknown := np.isnan(change)):
+            change[unknown] = 0.0
         return change
 
     def _move_inner_setpoints(self, cvs: Floats, dt: float) -> None:

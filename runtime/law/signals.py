@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.arrays import Bools, Floats, every
 from socrt.runtime.law.frame import Frame
 from socrt.runtime.law.plan import Plan
 
@@ -34,7 +34,7 @@ class Terms:
     def update(self, frame: Frame) -> tuple[Floats, Bools]:
         """The terms, with 0 in place of a bad signal, and which signals are good."""
         good = frame.good & plausible(frame.values)
-        signals = np.where(good, frame.values, 0.0)
+        signals = frame.values.copy() if every(good) else np.where(good, frame.values, 0.0)
         if self._filtered.size:
             raw = signals[self._filtered]
             smooth = raw + np.exp(-frame.dt / self._times) * (self._memory - raw)

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.arrays import Bools, Floats, some
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.law.plan import Plan
 from socrt.runtime.law.regulator import Regulator
@@ -31,6 +31,8 @@ class ConstraintWatch:
             return {}
         excess = self._signs * (terms[self._signals] - self._stated)
         seen = good[self._signals]
+        if not self._since and not self._raised and not some(excess > 0):
+            return {}
         since = {}
         # A bad reading neither raises an alarm nor clears one.
         raised = {i: message for i, message in self._raised.items() if not seen[i]}

@@ -1,15 +1,29 @@
 """Keeps work that can wait out of a scan, and out of the moments before one."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import TypeVar
 
+from socrt.runtime.law.plan import Plan
 from socrt.runtime.service.timer import Timer
 
 LONGEST_ROOM = 0.02
 """Work starts no later than half a period before a scan, or this many seconds if that is less."""
 LONGEST_WAIT = 0.1
 """Work waits for three periods at most, or this many seconds if that is less."""
+FEW_SIGNALS = 64
+
+T = TypeVar("T")
+
+
+async def describe(plan: Plan, work: Callable[[], T]) -> T:
+    """Do work that grows with the plant.
+
+    For a small one it fits between two scans. For a large one it goes to a thread, which a scan
+    can interrupt, but which costs more and makes the scan share the GIL.
+    """
+    return work() if len(plan.config.signals) <= FEW_SIGNALS else await asyncio.to_thread(work)
 
 
 class Gate:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from socrt.runtime.arrays import some
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.errors import PlantError, SocrtError
 from socrt.runtime.law.frame import Frame
@@ -254,7 +255,7 @@ class ScanLoop:
             )
         self._last_timely, self._fault = now, ""
         snapshot = self._supervisor.scan(Frame(reading.values, reading.good, dt))
-        if snapshot.write.any():
+        if some(snapshot.write):
             await self._write(snapshot)
         return snapshot
 
@@ -275,7 +276,7 @@ class ScanLoop:
         except PlantError:
             # The link keeps the reason, and the next scan reports it.
             refused = snapshot.write
-        if refused.any():
+        if some(refused):
             self._supervisor.refused(refused)
 
     def _publish(self, scan: Scan) -> None:

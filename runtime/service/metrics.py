@@ -1,15 +1,24 @@
 """Prometheus metrics. A scan pays for its counters only; signals are read at scrape time."""
 
-import asyncio
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import accumulate
 from typing import SupportsFloat
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
 from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
 
 from socrt.runtime.config.models import Config
 from socrt.runtime.service.desk import Desk
+from socrt.runtime.service.gate import describe
 from socrt.runtime.service.loop import Scan, ScanLoop, View
 from socrt.runtime.supervision.heartbeat import Standing
 from socrt.runtime.supervision.modes import Mode
@@ -18,41 +27,50 @@ from socrt.runtime.supervision.snapshot import Snapshot
 BUCKETS = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
 
 
+class _Tally:
+    """A histogram with no lock, which only the scan loop adds to."""
+
+    def __init__(self) -> None:
+        self._counts, self._sum = [0] * (len(BUCKETS) + 1), 0.0
+
+    def add(self, value: float) -> None:
+        self._counts[bisect_left(BUCKETS, value)] += 1
+        self._sum += value
+
+    def family(self, name: str, text: str) -> Metric:
+        bounds = map(floatToGoString, (*BUCKETS, math.inf))
+        buckets = list(zip(bounds, accumulate(self._counts.copy()), strict=True))
+        return HistogramMetricFamily(name, text, buckets=buckets, sum_value=self._sum)
+
+
 class Metrics(Collector):
     def __init__(self, loop: ScanLoop, desk: Desk) -> None:
         self._loop, self._desk = loop, desk
         self._view = loop.view()
         self.registry = registry = CollectorRegistry()
-        self._cycles = Counter("socrt_cycles", "Scans that ran.", registry=registry)
-        self._overruns = Counter("socrt_overruns", "Scans skipped as late.", registry=registry)
-        self._duration = Histogram(
-            "socrt_cycle_duration_seconds",
-            "Time from the start of a scan's read to the end of its write.",
-            buckets=BUCKETS,
-            registry=registry,
-        )
-        self._lateness = Histogram(
-            "socrt_cycle_lateness_seconds",
-            "Time from a scan's deadline to its start.",
-            buckets=BUCKETS,
-            registry=registry,
-        )
+        self._durations, self._latenesses = _Tally(), _Tally()
         registry.register(self)
         ProcessCollector(registry=registry)
 
     def observe(self, scan: Scan) -> None:
-        self._cycles.inc()
-        self._overruns.inc(scan.skipped)
-        self._duration.observe(scan.duration)
-        self._lateness.observe(scan.lateness)
+        self._durations.add(scan.duration)
+        self._latenesses.add(scan.lateness)
 
     async def encode(self, encoder: Callable[[CollectorRegistry], bytes]) -> bytes:
         self._view = self._loop.view()
-        # Thousands of signals take longer to encode than a short period.
-        return await asyncio.to_thread(encoder, self.registry)
+        return await describe(self._view.plan, lambda: encoder(self.registry))
 
     def collect(self) -> Iterator[Metric]:
         view = self._view
+        yield CounterMetricFamily("socrt_cycles", "Scans that ran.", view.scans)
+        yield CounterMetricFamily("socrt_overruns", "Scans skipped as late.", view.overruns)
+        yield self._durations.family(
+            "socrt_cycle_duration_seconds",
+            "Time from the start of a scan's read to the end of its write.",
+        )
+        yield self._latenesses.family(
+            "socrt_cycle_lateness_seconds", "Time from a scan's deadline to its start."
+        )
         connected = view.scan is not None and view.scan.snapshot.connected
         yield GaugeMetricFamily(
             "socrt_plant_connected", "1 if the last scan had a reading.", float(connected)

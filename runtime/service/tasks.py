@@ -2,8 +2,8 @@
 
 import asyncio
 import signal
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 
@@ -23,18 +23,25 @@ async def until_first(*jobs: Coroutine[Any, Any, object]) -> None:
         raise RuntimeError("a task was cancelled, although nothing asked it to stop")
 
 
-@asynccontextmanager
-async def deadline(seconds: float) -> AsyncIterator[None]:
+class deadline:
     """`asyncio.timeout`, made safe for an answer that comes just as the time runs out.
 
     asyncua then raises a subclass of CancelledError. Python 3.11 does not turn that into a
     TimeoutError, so it would end the calling task.
     """
-    async with asyncio.timeout(seconds):
-        try:
-            yield
-        except asyncio.CancelledError as error:
-            raise asyncio.CancelledError from error
+
+    def __init__(self, seconds: float) -> None:
+        self._timeout = asyncio.timeout(seconds)
+
+    async def __aenter__(self) -> None:
+        await self._timeout.__aenter__()
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: Any
+    ) -> None:
+        if isinstance(error, asyncio.CancelledError):
+            kind = asyncio.CancelledError
+        await self._timeout.__aexit__(kind, error, trace)
 
 
 async def wait_for_stop(stop: asyncio.Event, duration: float | None) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.arrays import Bools, Floats, every, some
 from socrt.runtime.law.plan import Plan
 
 TOLERANCE = 1e-4
@@ -39,13 +39,13 @@ class Readback:
         return values
 
     def wrote(self, values: Floats, mask: Bools) -> None:
-        self._written = np.where(mask, values, np.nan)
+        self._written = values if every(mask) else np.where(mask, values, np.nan)
 
     def follow(self, applied: Floats, dt: float) -> None:
         """`applied` is NaN where it is not known."""
         before, self._applied = self._applied, applied
         differs = np.abs(applied - self._written) > self._tolerance
-        if not self._any_stuck and not differs.any():
+        if not self._any_stuck and not some(differs):
             return
         # An input that is on its way, as behind a slow PLC task, is following.
         towards = (applied - before) * np.sign(self._written - before) > self._tolerance / 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.arrays import Bools, Floats, every, some
 from socrt.runtime.law.control import ControlLaw
 from socrt.runtime.law.frame import Event, Frame, Step
 from socrt.runtime.law.plan import Plan
@@ -168,7 +168,9 @@ class Supervisor:
             self._validator.judge(values, status, dt) if connected else self._validator.unread(dt)
         )
         good = quality == 0
-        u = np.where(good[self._inputs], values[self._inputs], np.nan)
+        u = values[self._inputs]
+        if not every(good):
+            u = np.where(good[self._inputs], u, np.nan)
         self._readback.follow(u, dt)
 
         silent = not connected or self.target is Mode.SHADOW
@@ -237,7 +239,7 @@ class Supervisor:
                 return Obstacle.FAILED, self._name_bad(quality * lacking) + "; going to safe values"
         if self._waiting:
             return Obstacle.WAITING, _WAITING
-        if step.write.any():
+        if some(step.write):
             return None, ""
         if (lacking_now := quality * (self._law.needs | (not self._law.placed))).any():
             return Obstacle.BLIND, self._name_bad(lacking_now)
@@ -284,7 +286,7 @@ class Supervisor:
 
     def _signal_faults(self, quality: Qualities, u: Floats) -> dict[str, str]:
         faults, config = {}, self.plan.config
-        if self._validator.failed.any():
+        if some(self._validator.failed):
             names = config.signals
             for i in np.flatnonzero(self._validator.failed).tolist():
                 faults[f"signal:{names[i]}"] = f"{names[i]} {CAUSES[Quality(quality[i])]}"

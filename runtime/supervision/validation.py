@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from socrt.runtime.arrays import Bools, Floats
+from socrt.runtime.arrays import Bools, Floats, every
 from socrt.runtime.config.models import Config
 from socrt.runtime.law.signals import plausible
 
@@ -95,17 +95,17 @@ class Validator:
         if self._high is not None:
             checks.append((Quality.RANGE, values <= self._high))
         if self._frozen_after is not None:
-            self._still_for = np.where(values == self._previous, self._still_for + dt, 0.0)
+            self._still_for = (self._still_for + dt) * (values == self._previous)
             self._previous = values
             checks.append((Quality.FROZEN, self._still_for < self._frozen_after))
         good = status
         for _, passed in checks[1:]:
             good = good & passed
         if self._max_step is not None:
-            smooth = self._smooth(np.where(good, values, np.nan), self._max_step, dt)
+            smooth = self._smooth(values, good, self._max_step, dt)
             checks.append((Quality.STEP, smooth))
             good = good & smooth
-        if not self._troubled and good.all():
+        if not self._troubled and every(good):
             return self._all_good
         quality = np.zeros_like(self._all_good)
         for cause, passed in reversed(checks):
@@ -113,8 +113,16 @@ class Validator:
         self._keep_time(quality, good, dt)
         return quality
 
-    def _smooth(self, values: Floats, max_step: Floats, dt: float) -> Bools:
+    def _smooth(self, values: Floats, good: Bools, max_step: Floats, dt: float) -> Bools:
         """Compare with the last good value. It may have moved in each scan that was not seen."""
+        if (
+            not self._troubled
+            and every(good)
+            and every(np.abs(values - self._last_good) <= max_step)
+        ):
+            self._last_good = values.copy()
+            return good
+        values = np.where(good, values, np.nan)
         scans = self._missed + max(1.0, dt / self._period)
         smooth: Bools = ~(np.abs(values - self._last_good) > max_step * scans)
         unseen = np.isnan(values)
