@@ -167,6 +167,9 @@ def simulate(
     junit: Annotated[
         Path | None, typer.Option(metavar="FILE.xml", help="Report the expectations as JUnit XML.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write charts and scores to this file.")
+    ] = None,
     record: Record = None,
     record_limit: RecordLimit = None,
 ) -> None:
@@ -184,6 +187,7 @@ def simulate(
         out=out,
         duration=duration,
         junit=junit,
+        report=report,
         record=destination(record, record_limit),
     )
     raise typer.Exit(status)
@@ -286,6 +290,22 @@ def plant(
         out=out,
         junit=junit,
     )
+
+
+@app.command()
+def report(
+    recordings: Annotated[
+        list[Path],
+        typer.Argument(metavar="RECORDING...", help="Folders of --record, to lay over each other."),
+    ],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="FILE.html", help="The file to write.")
+    ],
+) -> None:
+    """Write the charts and scores of recorded runs as one HTML file."""
+    from socrt.cli.report import report
+
+    report(recordings, out)
 
 
 app.command()(replay)

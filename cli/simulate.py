@@ -11,7 +11,7 @@ from socrt.cli.closed_loop import closed_loop
 from socrt.cli.csv_output import create_csv, warn
 from socrt.cli.examples import open_config
 from socrt.cli.junit import reporting
-from socrt.cli.prepare import prepare
+from socrt.cli.prepare import review
 from socrt.cli.progress import progress
 from socrt.cli.trace import Trace
 from socrt.runtime.config.fields import format_duration
@@ -25,6 +25,7 @@ from socrt.runtime.text import printable
 from socrt.simulators.expectations import Judge
 from socrt.simulators.scenario import load_scenario
 from socrt.simulators.simulation import Simulation
+from socrt.simulators.truth import Truth
 
 MOST_SCANS = 10**9
 MOST_WARNINGS = 20
@@ -39,6 +40,7 @@ def simulate(
     duration: float | None,
     junit: Path | None = None,
     record: Destination | None = None,
+    report: Path | None = None,
 ) -> int:
     """Print how the run ended, and return the exit status."""
     config = open_config(name)
@@ -50,25 +52,35 @@ def simulate(
         raise InputError("--junit: there is nothing to report; add `expect` to the scenario")
     if junit and out and junit.resolve() == out.resolve():
         raise InputError(f"{junit}: --out and --junit name the same file; give each its own")
+    if report and out and report.resolve() == out.resolve():
+        raise InputError(f"{report}: --out and --report name the same file; give each its own")
     simulation = Simulation(config, scenario)
     judge = Judge(config, scenario, simulation)
-    plan = prepare(config)
+    compiled = review(config)
+    plan, truth = compiled.plan, Truth(simulation, duration, config.period)
     for problem in (*plan.refusals, *plan.warnings):
         warn(str(config.source.locate(problem)))
     supervisor = Supervisor(plan, Mode.AUTO)
     warned: set[str] = set()
     with ExitStack() as stack:
+        chart = None
+        if report:
+            from socrt.cli.report import charting
+
+            chart = stack.enter_context(charting(report, compiled, truth))
         if junit:
             stack.enter_context(reporting(junit, config.name, judge.results))
         trace = Trace(stack.enter_context(create_csv(out)), config, plan.cv_names) if out else None
         if record:
             supervisor = stack.enter_context(
-                recording(record, plan, Mode.AUTO, patient=True, extras=simulation.disturbances)
+                recording(record, plan, Mode.AUTO, patient=True, extras=truth)
             )
         show = stack.enter_context(progress("simulating"))
         for snapshot in closed_loop(supervisor, simulation, config.period, duration):
             show(simulation.time / duration)
             judge.observe(snapshot.step)
+            if chart:
+                chart(snapshot)
             if trace:
                 trace.write(simulation.time, snapshot, simulation.disturbances())
             for event in snapshot.events:

@@ -22,6 +22,9 @@ from socrt.runtime.supervision.validation import Qualities
 HEADER, DEPLOYMENT, RELOAD, CALL, SCAN = b"H", b"D", b"R", b"C", b"S"
 """A record's first byte. A segment begins with a header and a deployment."""
 
+COST, LOSS = "simulated.cost", "simulated.loss"
+"""The extras that are not disturbances."""
+
 _MODES = (Mode.SHADOW, Mode.MANUAL, Mode.AUTO, Mode.HOLD)
 _FIXED = struct.Struct("<dddBB?H")
 """Wall time, plant time, dt, target, mode, connected and the region's place in the config."""
