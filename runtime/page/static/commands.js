@@ -47,8 +47,8 @@ function showField(name, shown) {
 
 function fillField({ label, value, unit, limits }) {
   const [low, high] = limits ?? [null, null];
-  const from = low === null ? "" : ` from ${quantity(low, unit)}`;
-  const to = high === null ? "" : ` up to ${quantity(high, unit)}`;
+  const from = low === null ? "" : `, from ${quantity(low, unit)}`;
+  const to = high === null ? "" : `, up to ${quantity(high, unit)}`;
   put(byId("value-label"), label + (from + to || (unit && ` in ${unit}`)));
   const shown = value === null ? "" : Number(value.toPrecision(6));
   Object.assign(byId("value"), { min: low ?? "", max: high ?? "", value: shown });

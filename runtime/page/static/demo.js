@@ -9,7 +9,7 @@ const SETTLE_MS = 1500;
 export function showDemo({ demo }) {
   byId("demo").hidden = !demo;
   if (!demo) return;
-  put(byId("loss"), demo.loss === null ? "unknown" : quantity(demo.loss, "in the plant's cost unit", 3));
+  put(byId("loss"), quantity(demo.loss, "", 3));
   rows(byId("disturbances"), demo.disturbances, (row, { name, value, unit, range }) => {
     const { slider } = row;
     const touch = () => {

@@ -56,12 +56,12 @@ function fillCv(row, cv, { region, mode }) {
 function fillPushes(row, cv, units) {
   const terms = cv.terms ?? [];
   row.why.hidden = terms.every(({ term }) => term === cv.name);
-  put(row.caption, `What pushes ${cv.name} down ◂ or ▸ up: weight × (value − reference)`);
+  put(row.caption, `What pushes ${cv.name} down (left) or up (right): weight × deviation`);
   const largest = Math.max(reach(cv) / 10, ...terms.map(({ push }) => Math.abs(push)));
   const fill = (line, { term, weight, value, reference, push }) => {
     const deviation = value === null || reference === null ? null : value - reference;
     put(line.term, term);
-    put(line.detail, `${quantity(weight, "", 3)} × ${signed(deviation, units.get(term))}`);
+    put(line.detail, `${quantity(weight, "", 3)} × (${signed(deviation, units.get(term))})`);
     put(line.push, signed(push, cv.unit), push === null && "warning");
     const width = (50 * Math.abs(push)) / largest;
     Object.assign(line.fill.style, { width: `${width}%`, left: `${push < 0 ? 50 - width : 50}%` });

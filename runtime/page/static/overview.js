@@ -75,7 +75,7 @@ function showAlarms({ name, alarms, scan }) {
     put(row.state, ...alarmState(alarm));
     put(row.message, alarm.message);
     const age = scan.time === null ? null : Math.max(1, Math.round(scan.time - alarm.since));
-    put(row.since, age === null ? "" : `raised ${duration(age)} ago`);
+    put(row.since, age === null ? "" : `raised ${duration(age, 2)} ago`);
     const label = `Acknowledge ${alarm.name}`;
     offer(row.acknowledge, !alarm.acknowledged, label, () =>
       send({ question: `${label}?`, action: "acknowledge", body: { alarm: alarm.name } }),

@@ -17,10 +17,10 @@ export function timeUnit(seconds) {
   return seconds >= 1 ? [1, "s"] : [0.001, "ms"];
 }
 
-export function duration(seconds) {
+export function duration(seconds, digits = 3) {
   if (seconds === null) return "unknown";
   const [size, unit] = timeUnit(seconds);
-  return quantity(seconds / size, unit, 3);
+  return quantity(seconds / size, unit, digits);
 }
 
 export const clock = (date) => date.toLocaleTimeString([], { hourCycle: "h23" });
