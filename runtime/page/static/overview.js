@@ -61,7 +61,7 @@ function alarmState({ active, acknowledged }) {
 
 function showAlarms({ name, alarms, scan }) {
   const fresh = alarms.filter((alarm) => !alarm.acknowledged);
-  const summary = fresh.length ? [`${fresh.length} new`, "alarm"] : [`${alarms.length} active`, "warning"];
+  const summary = fresh.length ? [`${fresh.length} to acknowledge`, "alarm"] : [`${alarms.length} active`, "warning"];
   put(byId("alarm-count"), ...(alarms.length ? summary : ["none"]));
   document.title = `${fresh.length ? `(${fresh.length}) ` : ""}${name} – socrt`;
   byId("alarm-panel").hidden = !alarms.length;
