@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PACKAGES := runtime simulators adapters cli configs
+PACKAGES := runtime simulators adapters design cli configs
 
 .PHONY: demo test bench lint typecheck layers format clean
 

@@ -61,6 +61,8 @@ class Signal(Section):
     """The value at the nominal operating point."""
     node: str | None = None
     """The OPC UA tag."""
+    noise: NotNegative = 0.0
+    """The largest error of a reading, for `socrt verify`."""
     scale: Positive | Scale | None = None
     """The signal's value for 1 in the tag, or two ranges."""
 

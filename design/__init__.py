@@ -1,0 +1,1 @@
+"""Offline: choosing H, and verifying a deployment. The runtime never imports this."""
