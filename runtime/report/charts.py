@@ -85,11 +85,11 @@ class Charts:
         found = {i: run.lines[kind].get(name, {}) for i, run in enumerate(self._runs)}
         unit = next((run.units[name] for run in self._runs if name in run.units), "")
         traces: list[Trace] = []
-        for i, lines in found.items():
-            if lines:
-                traces += self._value(i, lines["value"], 1.6, joined=name == LOSS)
         for role in ("setpoint", "max", "min"):
             traces += self._guides(role, {i: x[role] for i, x in found.items() if role in x})
+        for i, lines in found.items():
+            if lines:
+                traces += self._value(i, lines["value"], 1.8, joined=name == LOSS)
         axis = {"title": {"text": plotly_text(clip(unit, 20))}, "hoverformat": ".7~g", "nticks": 6}
         caption = _CAPTIONS.get(name) or (f"{name} ({clip(unit)})" if unit else name)
         return self._figure(caption, traces, axis, 125)
@@ -108,7 +108,7 @@ class Charts:
         # A line does not show a point that has a gap on each side.
         gap = np.isnan(np.pad(values, 1, constant_values=np.nan))
         if (lone := gap[:-2] & ~gap[1:-1] & gap[2:]).any():
-            dots = {"mode": "markers", "marker": {"color": colour, "size": max(width, 3)}}
+            dots = {"mode": "markers", "marker": {"color": colour, "size": max(width, 4)}}
             traces.append(common | dots | self._points(time[lone], values[lone]))
         return traces
 
@@ -155,11 +155,12 @@ class Charts:
         times = (time / self._seconds for time in self.marks)
         grid = {"gridcolor": _GRID, "zeroline": False, "automargin": False}
         time_axis = {"range": self._range, "ticksuffix": f" {self._unit}", "linecolor": "#aab0b8"}
+        top = 42 if len(listed) > 1 else 8
         layout = {
-            "height": height + 46,
-            "margin": {"l": 112, "r": 28, "t": 22, "b": 24},
+            "height": top + height + 24,
+            "margin": {"l": 112, "r": 28, "t": top, "b": 24},
             "xaxis": grid | time_axis | {"exponentformat": "none"},
-            "yaxis": grid | {"exponentformat": "e"} | axis,
+            "yaxis": grid | {"exponentformat": "e", "ticklabelstandoff": 6} | axis,
             "showlegend": True,
             "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
             | {"traceorder": "normal"},

@@ -1,12 +1,13 @@
 """What a report keeps of one run: thinned lines for the charts, and scores from every scan."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 
 import numpy as np
 
 from socrt.runtime.arrays import Floats
+from socrt.runtime.config.models import Disturbance, Row, Signal
 from socrt.runtime.recording.entries import COST, LOSS
 from socrt.runtime.report.scans import MODES, Batch, Scan
 from socrt.runtime.report.scores import Scores
@@ -55,8 +56,13 @@ class Run:
         self.flush()
         self.compiled, self._extras = compiled, extras
         config = compiled.plan.config
-        rows = (region.controlled for region in config.regions.values())
-        for group in (config.disturbances, config.measurements, config.inputs, *rows):
+        groups: list[Mapping[str, Disturbance | Signal | Row]] = [
+            config.disturbances,
+            config.measurements,
+            config.inputs,
+            *(region.controlled for region in config.regions.values()),
+        ]
+        for group in groups:
             self.units |= {name: entry.unit for name, entry in group.items() if entry.unit}
         width = len(config.signals) + 2 * len(compiled.plan.cv_names) + len(extras)
         self._batch_size = min(_BATCH_SCANS, 1 + _BATCH_NUMBERS // width)

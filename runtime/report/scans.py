@@ -45,7 +45,7 @@ class Batch:
         self.visited = [(plan.regions[i], self.region == i) for i in np.unique(self.region)]
         """Each region that occurs, and its rows."""
         for region, mask in self.visited:
-            rows = np.flatnonzero(mask)
+            rows: list[int] = np.flatnonzero(mask).tolist()
             cells = np.ix_(rows, [self.cv_column[name] for name in region.cv_names])
             self.cvs[cells] = [scans[row].cvs for row in rows]
             self.setpoints[cells] = [scans[row].setpoints for row in rows]

@@ -9,6 +9,9 @@ from socrt.runtime.arrays import Floats
 from socrt.runtime.law.plan import Plan, RegionPlan
 from socrt.runtime.report.scans import Batch
 
+_ON_THE_BOUND = 1e-6
+"""A reading that is held on its bound is past it by rounding half of the time."""
+
 
 @dataclass
 class LoopScore:
@@ -59,7 +62,7 @@ class Scores:
             high = np.inf if bounds.max is None else bounds.max
             excess = np.nan_to_num(np.maximum(low - batch.signal(name), batch.signal(name) - high))
             found = self.constraints[name]
-            found.outside += dt[excess > 0].sum()
+            found.outside += dt[excess > _ON_THE_BOUND * np.abs(batch.signal(name))].sum()
             found.worst = max(found.worst, excess.max())
         errors = np.nan_to_num(np.abs(batch.cvs - batch.setpoints))
         for region, rows in batch.visited:

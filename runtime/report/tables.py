@@ -15,10 +15,12 @@ from socrt.runtime.tuning.review import RegionReview
 MOST_CELLS = 3000
 """In each table of scores, and in the tuning of all runs together."""
 WIDEST_RGA = 12
+WIDEST_SCORES = 7
+"""With more columns than this, each figure gets a table of its own."""
 MOST_TRAVELS = 4
 ABSENT = "\N{EN DASH}"
 
-Key = TypeVar("Key", str, tuple[str, str])
+Key = TypeVar("Key", bound=str | tuple[str, str])
 Score = TypeVar("Score")
 
 
@@ -48,10 +50,10 @@ def scores(runs: Sequence[Run]) -> list[Block]:
 
     def loop(run: Run, key: tuple[str, str], score: LoopScore) -> list[str]:
         own = clip(run.units.get(key[1], ""), 20)
-        moves = [f"{u} {quantity(x, run.units.get(u, ''))}" for u, x in score.travel.items()]
+        moves = [f"{u}: {quantity(x, run.units.get(u, ''))}" for u, x in score.travel.items()]
         per = f"({own})" if "/" in own else own
         return [
-            quantity(score.iae / seconds, f"{per}·{unit}" if own else unit),
+            quantity(score.iae / seconds, f"{per or 'units'}·{unit}"),
             quantity(score.saturated / seconds, unit),
             "; ".join(moves) if len(moves) <= MOST_TRAVELS else f"see its {len(moves)} inputs",
         ]
@@ -93,7 +95,13 @@ def _side_by_side(
         ]
         by_figure = (cell for figure in zip(*by_run, strict=True) for cell in figure)
         rows.append([*([key] if isinstance(key, str) else key), *by_figure])
-    if rows:
+    if len(headers) > WIDEST_SCORES:
+        for i, figure in enumerate(figures):
+            part = slice(form.labels + i * len(runs), form.labels + (i + 1) * len(runs))
+            cut = [[*row[: form.labels], *row[part]] for row in (headers, *rows)]
+            if rows:
+                yield Table(f"{form.caption}: {figure}", cut[0], cut[1:], form.labels)
+    elif rows:
         yield Table(form.caption, headers, rows, form.labels)
     if len(rows) < len(keys):
         yield f"{len(keys) - len(rows)} more rows are left out to keep this file small."

@@ -61,6 +61,6 @@ def _extremes(bucket: Floats, values: Floats) -> Bools:
     # A bucket with no such point names an end of the line instead.
     keep[np.minimum.reduceat(np.where(lowest, index, count - 1), starts)] = True
     keep[np.maximum.reduceat(np.where(highest, index, 0), starts)] = True
-    keep[np.minimum.reduceat(np.where(np.isnan(values), index, 0), starts)] = True
+    keep[np.minimum.reduceat(np.where(np.isnan(values), index, count - 1), starts)] = True
     keep[[0, -1]] = True
     return keep
