@@ -40,7 +40,7 @@ def measure(scans):
         (folder / "step.yaml").write_text(json.dumps(scenario))
         peak_memory("simulate", config, "--record", folder / "run")
         memory = peak_memory("report", folder / "run", "-o", out := folder / "run.html")
-        line = figures(out.read_text(encoding="utf-8"))["c"]["data"][0]
+        line = figures(out.read_text(encoding="utf-8"))["c"]["data"][-1]
         return out.stat().st_size / 1e6, sum(abs(y - 50) > 19 for y in line["y"]), memory
 
 

@@ -42,7 +42,7 @@ def test_a_million_scans_stay_under_5_mb_and_keep_their_spikes_and_exact_scores(
         run.add(Scan(i, "main", mode, row, YES, NO, row[:1], setpoint, NONE))
     html = run_report([run])
     assert len(html.encode()) < 5e6
-    line = figures(html)["c"]["data"][0]
+    line = figures(html)["c"]["data"][-1]
     points = zip(line["x"], line["y"], strict=True)
     assert {round(x * 3600): y for x, y in points if abs(y - 50) > 5} == spikes
     assert figures(html)["Mode"]["layout"]["yaxis"]["ticktext"] == ["auto", "hold"]
