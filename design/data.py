@@ -1,0 +1,155 @@
+"""CVs from plant data, with no model: section 7 of Jaschke, Cao and Kariwala (2017).
+
+Each row of y is one steady state. `names` labels its columns in error messages.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from socrt.design.combination import (
+    Combination,
+    checked,
+    constant_columns,
+    need_rows,
+    noise,
+    products,
+)
+from socrt.design.regression import monomials
+from socrt.runtime.arrays import Floats
+from socrt.runtime.errors import InputError
+
+_ROUNDING = 1e-8
+_ABOVE_NOISE = 1.5
+"""A direction varies if it does so by this many standard deviations of the noise."""
+_MINOR = 0.05
+"""A principal component below this fraction of the first is taken for curvature or noise."""
+_UNSEEN = 0.3
+"""The largest fraction of an input's effect that may lie outside the directions fitted."""
+
+
+def from_optimal_data(
+    y: ArrayLike, count: int, W: ArrayLike | None = None, *, names: Sequence[str] | None = None
+) -> Combination:
+    """The `count` combinations that vary least in y (N, ny), recorded at optimal operation.
+
+    They are the last singular vectors of the centred data (section 7.2), held at their means.
+    Each column is first divided by its noise W (ny,), or without W by its standard deviation.
+
+    Data cannot tell a CV from a relation that holds at any input, such as a mass balance, so
+    give just as many measurements as there are inputs and disturbances together.
+    """
+    y = checked("y", y, "N", "ny")
+    N, ny = y.shape
+    W = noise(W, ny)
+    if count < 1:
+        raise InputError("the number of CVs must be at least 1")
+    if ny <= count:
+        raise InputError(
+            f"too few measurements: {ny} for {count} CVs; give one more for each disturbance"
+        )
+    need_rows(y, ny + 1, f"a combination of {ny} measurements")
+    labels = _labels(y, names)
+    mean, deviation = y.mean(axis=0), y.std(axis=0)
+    scale = deviation
+    if W.any():
+        # A measurement without noise counts as far more exact than the best of the others.
+        scale = np.where(W > 0, W, 1e-3 * (W / deviation)[W > 0].min() * deviation)
+    _, s, Vt = np.linalg.svd((y - mean) / scale / np.sqrt(N), full_matrices=False)
+    still = Vt[s <= max(_ROUNDING * s[0], _ABOVE_NOISE * W.any())]
+    if len(still) > count:
+        involved = ", ".join(labels[i] for i in np.flatnonzero(np.abs(still).max(axis=0) > 0.01))
+        raise InputError(
+            f"{involved} are collinear: {len(still)} combinations stay constant within the noise, "
+            f"and the data cannot tell which {count} to hold; leave out a redundant measurement "
+            "or record larger disturbances"
+        )
+    H = Vt[-count:]
+    H = H * np.sign(H[np.arange(count), np.abs(H).argmax(axis=1)])[:, None] / scale
+    return Combination.linear(H, H @ mean)
+
+
+def from_historical_data(
+    y: ArrayLike,
+    cost: ArrayLike,
+    Gy: ArrayLike,
+    *,
+    directions: int | None = None,
+    names: Sequence[str] | None = None,
+) -> Combination:
+    """Hold at zero the gradient of a quadratic cost that is fitted to ordinary operating data.
+
+    J = J0 + Jy dy + dy' Jyy dy / 2 is fitted to y (N, ny) and cost (N,), with dy = y - mean(y).
+    With the gains Gy (ny, nu) from step tests, H = Gy' Jyy (section 7.1, eqs. 109 and 116), and
+    the setpoints make Gy' (Jy' + Jyy dy) zero. The fit is in the first `directions` principal
+    components of the standardised data: by default, those above 5% of the largest.
+
+    Gy is taken as constant. Where the cost's curvature comes from gains that change, as in a
+    profit that is linear in the measurements, the fit cannot see it and H is poor.
+    """
+    y = checked("y", y, "N", "ny")
+    N, ny = y.shape
+    cost, Gy = checked("cost", cost, N), checked("Gy", Gy, ny, "nu")
+    nu = Gy.shape[1]
+    if ny < nu:
+        raise InputError(f"too few measurements: {ny} for {nu} inputs")
+    need_rows(y, len(monomials(nu, 2)) + 1, "a quadratic cost")
+    _labels(y, names)
+    mean, scale = y.mean(axis=0), y.std(axis=0)
+    G = Gy / scale[:, None]
+    size = np.linalg.norm(G, axis=0)
+    if not size.all() or np.linalg.matrix_rank(G / size, rtol=_ROUNDING) < nu:
+        raise InputError("the columns of Gy are collinear or zero; each input needs its own effect")
+    U, s, Vt = np.linalg.svd((y - mean) / scale / np.sqrt(N), full_matrices=False)
+    rank = int((s > _ROUNDING * s[0]).sum())
+    if directions is not None and not 1 <= directions <= rank:
+        raise InputError(f"directions must be from 1 to {rank}, the number in which y varies")
+    kept = directions or int((s > _MINOR * s[0]).sum())
+    V = Vt[:kept]
+    basis = np.linalg.qr(G)[0]
+    if np.linalg.norm(basis - V.T @ V @ basis, 2) > _UNSEEN:
+        raise InputError(
+            "the data does not vary in the way that Gy says the inputs move it; "
+            "check Gy, and include rows from step tests"
+        )
+    P = V / s[:kept, None] / scale  # The components are z = P dy.
+    Jz, Jzz = _quadratic(U[:, :kept] * np.sqrt(N), cost)
+    Gz = P @ Gy
+    span = np.linalg.qr(Gz)[0]
+    if constant_columns(cost) or np.linalg.eigvalsh(span.T @ Jzz @ span)[0] <= 1e-9 * cost.std():
+        raise InputError(
+            "the fitted cost has no minimum in the inputs; check that it is a cost and not a "
+            "profit, and include rows from both sides of the optimum"
+        )
+    H = Gz.T @ Jzz @ P
+    return Combination.linear(H, H @ mean - Gz.T @ Jz)
+
+
+def _quadratic(z: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    """The gradient at zero and the Hessian of the least-squares quadratic in z."""
+    n = z.shape[1]
+    terms = monomials(n, 2)
+    need_rows(z, len(terms) + 1, f"a quadratic cost in {n} directions")
+    fit, _, rank, _ = np.linalg.lstsq(products(z, terms), cost - cost.mean(), rcond=_ROUNDING)
+    if rank < len(terms):
+        raise InputError(
+            "the rows do not determine a quadratic cost; "
+            "give more distinct operating points, with three or more levels of each input"
+        )
+    upper = np.zeros((n, n))
+    upper[np.triu_indices(n)] = fit[n + 1 :]
+    return fit[1 : n + 1], upper + upper.T
+
+
+def _labels(y: Floats, names: Sequence[str] | None) -> Sequence[str]:
+    """A label for each column, after checking that none is constant."""
+    labels = [f"column {i + 1}" for i in range(y.shape[1])] if names is None else names
+    if len(labels) != y.shape[1]:
+        raise InputError(f"there are {len(labels)} names for {y.shape[1]} columns")
+    if constant := [labels[i] for i in np.flatnonzero(constant_columns(y))]:
+        raise InputError(
+            f"constant in the data: {', '.join(constant)}; "
+            "leave out active constraints and stuck sensors"
+        )
+    return labels
