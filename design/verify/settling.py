@@ -1,0 +1,123 @@
+"""Following a deployment from rest to rest while the conditions change slowly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from socrt.design.verify.balance import Balance, Rest
+from socrt.design.verify.plant import Conditions, SteadyPlant
+from socrt.runtime.law.control import AT_LIMIT
+from socrt.runtime.law.descriptors import Descriptors
+from socrt.runtime.law.plan import Plan
+from socrt.runtime.law.switching import Lookout, best_fit
+
+_LONGEST, _AT_A_SWITCH, _SHORTEST = 1 / 4, 1 / 32, 1 / 4096
+"""Steps, as shares of the way."""
+_MOST_STEPS = 500
+
+
+@dataclass(frozen=True)
+class Cycle:
+    regions: tuple[int, ...]
+    at: Conditions
+
+
+@dataclass(frozen=True)
+class State:
+    region: int
+    rest: Rest
+    at: Conditions
+    lost: bool = False
+    """The branch ended. This is the last rest on it."""
+    cycle: Cycle | None = None
+    """The last one on the way here."""
+
+
+class Settler:
+    """Natural-parameter continuation, with the runtime's own switching at each rest."""
+
+    def __init__(self, plan: Plan, plant: SteadyPlant) -> None:
+        self._plan, self._plant = plan, plant
+        self._balances = [Balance(plant, region, plan.limits) for region in plan.regions]
+        self._switching = len(plan.regions) > 1
+        u = np.clip(plant.u, plan.limits.low, plan.limits.high)
+        rest = Rest(u, plant.terms(plant.readings(u, plant.nominal)))
+        region = 0
+        if self._switching:
+            region = best_fit(plan, self._descriptors(rest), None, of_all=True) or 0
+        self.start = self._switch(self._enter(State(region, rest, plant.nominal), region))
+        """Where the deployment settles under the nominal conditions."""
+
+    def move(self, state: State, end: Conditions) -> State:
+        if state.lost:
+            return state
+        origin = state.at
+
+        def step(here: State, guess: Rest, share: float) -> State | None:
+            at, balance = origin.towards(end, share), self._balances[here.region]
+            rest = balance.find(guess.u, guess.stops, at, np.zeros(len(guess.u)))
+            return rest and replace(here, rest=rest, at=at)
+
+        return self._follow(state, step, switching=self._switching)
+
+    def _enter(self, state: State, region: int) -> State:
+        """A bumpless start: the region's setpoints begin at the present values, and then move."""
+        balance = self._balances[region]
+        offset = balance.residuals(state.rest.terms)
+
+        def step(here: State, guess: Rest, share: float) -> State | None:
+            rest = balance.find(guess.u, guess.stops, here.at, (1 - share) * offset)
+            return rest and replace(here, rest=rest)
+
+        fresh = replace(state, region=region, rest=Rest(state.rest.u, state.rest.terms))
+        return self._follow(fresh, step, switching=False)
+
+    def _follow(
+        self, state: State, step: Callable[[State, Rest, float], State | None], *, switching: bool
+    ) -> State:
+        done, length, slope = 0.0, _LONGEST, np.zeros(len(state.rest.u))
+        for _ in range(_MOST_STEPS):
+            length = min(length, 1 - done)
+            guess = replace(state.rest, u=state.rest.u + length * slope)
+            found = step(state, guess, done + length)
+            called = switching and found is not None and self._called(found) is not None
+            if found is None or (called and length > _AT_A_SWITCH):
+                length /= 2
+                if length >= _SHORTEST:
+                    continue
+                if not slope.any():
+                    break
+                length, slope = 2 * length, 0 * slope  # A kink spoils the prediction.
+                continue
+            done += length
+            slope = 0 * slope if called else (found.rest.u - state.rest.u) / length
+            state = self._switch(found) if called else found
+            if state.lost or done >= 1:
+                return state
+            length = min(2 * length, _LONGEST)
+        return replace(state, lost=True)
+
+    def _switch(self, state: State) -> State:
+        """Switch and settle until no neighbour is called for, or a region comes round again."""
+        visited = [state.region]
+        while self._switching and not state.lost and (to := self._called(state)) is not None:
+            if to in visited:
+                return replace(state, cycle=Cycle(tuple(visited[visited.index(to) :]), state.at))
+            visited.append(to)
+            state = self._enter(state, to)
+        return state
+
+    def _called(self, state: State) -> int | None:
+        limits, u = self._plan.limits, state.rest.u
+        near = AT_LIMIT * limits.span
+        at_limit = (u <= limits.low + near, u >= limits.high - near)
+        lookout, values = Lookout(self._plan, state.region), self._descriptors(state.rest)
+        dwell = self._plan.switching.nodes[state.region].dwell
+        # The first look finds what cannot wait, and the second what has waited out the dwell.
+        switch = lookout.look(values, at_limit, dwell)[0] or lookout.look(values, at_limit, 0.0)[0]
+        return switch.to if switch else None
+
+    def _descriptors(self, rest: Rest) -> Descriptors:
+        regulators = [balance.regulator for balance in self._balances]
+        return Descriptors(self._plan.switching.nodes, regulators, rest.terms, self._plant.good)
