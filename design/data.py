@@ -4,6 +4,7 @@ Each row of y is one steady state. `names` labels its columns in error messages.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,7 +60,7 @@ def from_optimal_data(
     _, s, Vt = np.linalg.svd((y - mean) / scale / np.sqrt(N), full_matrices=False)
     still = Vt[s <= max(_ROUNDING * s[0], _ABOVE_NOISE * W.any())]
     if len(still) > count:
-        involved = ", ".join(labels[i] for i in np.flatnonzero(np.abs(still).max(axis=0) > 0.01))
+        involved = ", ".join(compress(labels, np.abs(still).max(axis=0) > 0.01))
         raise InputError(
             f"{involved} are collinear: {len(still)} combinations stay constant within the noise, "
             f"and the data cannot tell which {count} to hold; leave out a redundant measurement "
@@ -147,7 +148,7 @@ def _labels(y: Floats, names: Sequence[str] | None) -> Sequence[str]:
     labels = [f"column {i + 1}" for i in range(y.shape[1])] if names is None else names
     if len(labels) != y.shape[1]:
         raise InputError(f"there are {len(labels)} names for {y.shape[1]} columns")
-    if constant := [labels[i] for i in np.flatnonzero(constant_columns(y))]:
+    if constant := list(compress(labels, constant_columns(y))):
         raise InputError(
             f"constant in the data: {', '.join(constant)}; "
             "leave out active constraints and stuck sensors"

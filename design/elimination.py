@@ -15,7 +15,7 @@ _Poly = Any  # An element of a SymPy polynomial ring over the rationals.
 MAX_NAMES = 16
 MAX_TERMS = 150
 MAX_WORKING_DEGREE = 16
-MAX_EXPANSION = 20_000
+MAX_EXPANSION = 3000
 """The most terms that a determinant or resultant could have, judged before it is computed."""
 
 
@@ -101,7 +101,7 @@ def _reduced_gradient(J: _Poly, model: list[_Poly], moved: list[_Poly]) -> list[
             sum(max(map(_degree, row)) for row in block),
             [p for row in block for p in row],
         )
-        return DomainMatrix(block, (height, height), J.ring.to_domain()).det()
+        return _limited(DomainMatrix(block, (height, height), J.ring.to_domain()).det())
 
     # Each equation in turn settles one decision. States are usually listed last.
     settled: list[int] = []

@@ -64,7 +64,7 @@ def spread(y: ArrayLike, W: ArrayLike | None) -> Floats:
     """
     y = checked("y", y, "N", "ny")
     need_rows(y, 2, "the spread of the optima")
-    R = np.linalg.qr((y - y.mean(axis=0)) / np.sqrt(len(y)), mode="r")
+    R = np.linalg.qr((y - y.mean(axis=0)) / np.sqrt(len(y))).R
     return np.hstack([R.T, np.diag(noise(W, y.shape[1]))])
 
 

@@ -63,9 +63,7 @@ def regress_gradient(
         )
     if constant_columns(gradient).any():
         raise InputError("the gradient is constant; sample inputs on both sides of the optimum")
-    penalty = [
-        np.linalg.qr(W[j] / scale[j] * _slopes(z, terms, j), mode="r") for j in np.flatnonzero(W)
-    ]
+    penalty = [np.linalg.qr(W[j] / scale[j] * _slopes(z, terms, j)).R for j in range(ny) if W[j]]
     A = np.vstack([products(z, terms), *penalty])
     b = np.vstack([gradient, np.zeros((len(A) - len(y), nu))])
     raw = np.linalg.lstsq(A, b, rcond=1e-9)[0].T @ _expansion(terms, mean, scale)
@@ -75,7 +73,7 @@ def regress_gradient(
 def _slopes(z: Floats, terms: tuple[Term, ...], j: int) -> Floats:
     """The derivative of each term by variable j, (N, nt)."""
     rest = [t[: t.index(j)] + t[t.index(j) + 1 :] if j in t else () for t in terms]
-    return products(z, rest) * np.array([term.count(j) for term in terms])
+    return np.asarray(products(z, rest) * [term.count(j) for term in terms])
 
 
 def _expansion(terms: tuple[Term, ...], mean: Floats, scale: Floats) -> Floats:
