@@ -194,6 +194,27 @@ def simulate(
 
 
 @app.command()
+def verify(
+    config: ConfigName,
+    as_json: AsJson = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write charts and maps to this file.")
+    ] = None,
+    samples: Annotated[int, typer.Option(metavar="N", help="How many points to sample.")] = 128,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the samples and noise.")] = 0,
+) -> None:
+    """Find the loss and any unsafe steady state, across the disturbances' ranges."""
+    from socrt.cli.examples import open_config
+
+    loaded = open_config(config)
+
+    from socrt.cli.verify import verify_config
+
+    status = verify_config(loaded, as_json=as_json, report=report, samples=samples, seed=seed)
+    raise typer.Exit(status)
+
+
+@app.command()
 def run(
     config: ConfigName,
     mode: Annotated[
