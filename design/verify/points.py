@@ -56,7 +56,7 @@ class Point:
     """One for each draw of the errors that settled."""
     constraint_control: float | None
     constraint_control_violates: bool
-    backoff: dict[str, float]
+    noise_excess: dict[str, float]
     """How far noise takes the plant past each bound that it keeps without noise."""
     flags: tuple[Flag, ...]
 
@@ -86,7 +86,7 @@ class Examiner:
             flags.append(Flag(Kind.VIOLATION, f"{name} is violated", f"by {excess:.4g}", excess))
 
         noisy = [self._settler.move(state, Conditions(d, errors)) for errors in draws]
-        backoff: dict[str, float] = {}
+        passed: dict[str, float] = {}
         known = {flag.what for flag in flags}
         for each in noisy:
             for flag in self._judge(each):
@@ -95,7 +95,7 @@ class Examiner:
                     flags.append(replace(flag, what=f"with noise, {flag.what}"))
             for name, excess in self._violations(each).items():
                 if name not in broken:
-                    backoff[name] = max(excess, backoff.get(name, 0.0))
+                    passed[name] = max(excess, passed.get(name, 0.0))
         if any(flag.kind is Kind.INFEASIBLE for flag in flags):
             # No structure could meet the bounds here, so that is not held against this one.
             flags = [f for f in flags if f.kind not in (Kind.VIOLATION, Kind.NO_STEADY_STATE)]
@@ -112,7 +112,7 @@ class Examiner:
             losses=tuple(x for x in map(loss, noisy or [state]) if x is not None),
             constraint_control=loss(alone),
             constraint_control_violates=bool(self._violations(alone)),
-            backoff=backoff,
+            noise_excess=passed,
             flags=tuple(flags),
         )
 

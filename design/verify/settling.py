@@ -57,7 +57,7 @@ class Settler:
         def step(here: State, guess: Rest, share: float) -> State | None:
             at, balance = origin.towards(end, share), self._balances[here.region]
             rest = balance.find(guess.u, guess.stops, at, np.zeros(len(guess.u)))
-            return rest and replace(here, rest=rest, at=at)
+            return replace(here, rest=rest, at=at) if rest else None
 
         return self._follow(state, step, switching=self._switching)
 
@@ -68,7 +68,7 @@ class Settler:
 
         def step(here: State, guess: Rest, share: float) -> State | None:
             rest = balance.find(guess.u, guess.stops, here.at, (1 - share) * offset)
-            return rest and replace(here, rest=rest)
+            return replace(here, rest=rest) if rest else None
 
         fresh = replace(state, region=region, rest=Rest(state.rest.u, state.rest.terms))
         return self._follow(fresh, step, switching=False)

@@ -56,6 +56,7 @@ def verify(
         corners=tuple(points[1 + len(inside) :]),
         noisy=bool(noise.any()),
         pairing=examiner.pairing,
+        held=frozenset(_held(plan)),
         notes=tuple(_notes(plan, len(corners), has_cost=has_cost, noisy=bool(noise.any()))),
     )
 
@@ -71,6 +72,14 @@ def _corners(dimensions: int, rng: np.random.Generator) -> Floats:
     if 2**dimensions > MOST_CORNERS:
         return np.unique(rng.choice([0.0, 1.0], (MOST_CORNERS, dimensions)), axis=0)
     return np.array(list(product((0.0, 1.0), repeat=dimensions)) if dimensions else [])
+
+
+def _held(plan: Plan) -> Iterator[str]:
+    for region in plan.config.regions.values():
+        yield from region.active
+        for row in region.controlled.values():
+            if row.cascade:
+                yield from (f"{row.cascade}.min", f"{row.cascade}.max")
 
 
 def _notes(plan: Plan, corners: int, *, has_cost: bool, noisy: bool) -> Iterator[str]:

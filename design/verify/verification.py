@@ -57,6 +57,8 @@ class Verification:
     noisy: bool
     pairing: dict[str, str]
     """The input that holds each constraint under constraint control alone."""
+    held: frozenset[str]
+    """The bounds that some region or cascade holds."""
     notes: tuple[str, ...]
 
     @property
@@ -101,8 +103,12 @@ class Verification:
     @property
     def backoff(self) -> dict[str, float]:
         """By bound, the back-off that noise calls for on top of the stated one."""
-        names = sorted({name for point in self.points for name in point.backoff})
-        return {name: max(point.backoff.get(name, 0.0) for point in self.points) for name in names}
+        return self._noise_excess(held=True)
+
+    @property
+    def unguarded(self) -> dict[str, float]:
+        """How far noise alone takes the plant past bounds that no loop holds."""
+        return self._noise_excess(held=False)
 
     @property
     def regions(self) -> dict[str, int]:
@@ -125,6 +131,7 @@ class Verification:
             | {"pairing": self.pairing, "violations": self._baseline_violations},
             "regions": self.regions,
             "backoff": self.backoff,
+            "unguarded": self.unguarded,
             "findings": [each.as_json() for each in findings if each.kind.unsafe],
             "set_apart": [each.as_json() for each in findings if not each.kind.unsafe],
             "notes": list(self.notes),
@@ -188,6 +195,8 @@ class Verification:
             remarks.append(f"Points by region: {counts}.")
         for name, amount in self.backoff.items():
             remarks.append(f"Noise takes the plant past {name}: add {amount:.4g} to its `backoff`.")
+        for name, amount in self.unguarded.items():
+            remarks.append(f"Noise takes the plant {amount:.4g} past {name}, which no loop holds.")
         return [*remarks, *self.notes]
 
     @property
@@ -204,6 +213,14 @@ class Verification:
     @property
     def _baseline_violations(self) -> int:
         return sum(point.constraint_control_violates for point in self.points)
+
+    def _noise_excess(self, *, held: bool) -> dict[str, float]:
+        names = sorted({name for point in self.points for name in point.noise_excess})
+        return {
+            name: max(point.noise_excess.get(name, 0.0) for point in self.points)
+            for name in names
+            if (name in self.held) == held
+        }
 
     def _loss(self, of: Callable[[Point], Iterable[float | None]]) -> Loss:
         def known(point: Point) -> list[float]:

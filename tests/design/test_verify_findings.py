@@ -56,6 +56,13 @@ def test_noise_on_a_held_constraint_is_a_backoff_and_not_a_violation():
     assert result["noise_free_loss"]["mean"] == pytest.approx(0.1)
 
 
+def test_no_backoff_is_advised_for_a_bound_that_no_loop_holds():
+    data = small(cost=TRACKING, constraints={"y": {"max": 0.1}})
+    data["measurements"]["y"]["noise"] = 0.3
+    result = verified(data)
+    assert (result["backoff"], result["unguarded"]) == ({}, {"y.max": pytest.approx(0.2)})
+
+
 def test_an_unwatched_constraint_is_violated_worst_at_a_corner():
     model = {"y": {"u": LAG, "d": 1}, "g": {"u": 1}}
     result = verified(small(model=model, cost=TRACKING, constraints={"g": {"max": 0.5}}))
