@@ -31,9 +31,9 @@ def stall(port):
     return client
 
 
-def watch(port, seconds):
+def watch(port, seconds, core):
     """The metrics before and after, and the number of status replies that each page had."""
-    os.nice(19)  # The browser stands for other machines, so it gets only what is left of this one.
+    os.sched_setaffinity(0, {core})  # The browser stands for other machines.
     replies = [0] * PAGES
     with browser_page() as first:
         before = scrape(port)
@@ -54,13 +54,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=30)
     seconds, port = parser.parse_args().seconds, free_port()
+    *ours, browsers = sorted(os.sched_getaffinity(0))
+    if not ours:
+        sys.exit("this needs two cores")
+    os.sched_setaffinity(0, ours)
     with tempfile.TemporaryDirectory() as folder, wide_plant(folder, 10, 4) as plant:
         config = Path(folder, "wide.yaml")
         config.write_text(json.dumps(plant.config(PERIOD)))
         with started("run", config, "--mode", "auto", "--listen", f"127.0.0.1:{port}") as service:
             service.until(lambda: get(port, "/readyz")[0] == 200)
             time.sleep(2)
-            before, after, replies = watch(port, seconds)
+            before, after, replies = watch(port, seconds, browsers)
     scans, overruns = (
         int(after[name] - before[name]) for name in ("socrt_cycles_total", "socrt_overruns_total")
     )
