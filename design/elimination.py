@@ -146,9 +146,11 @@ def _resultant(p: _Poly, pivot: _Poly, x: _Poly) -> _Poly:
     m, n = p.degree(x), pivot.degree(x)
     if m < 1:
         return p
-    if min(m, n) > 2 and len(p) + len(pivot) > 8:  # Long remainder sequences swell far more.
-        raise _too_large(f"{x} has powers above 2 in two long polynomials")
-    _afford(len(p) ** n * len(pivot) ** m, _degree(p) * _degree(pivot), [p, pivot])
+    products = len(p) ** n * len(pivot) ** m
+    # Unless one is linear in x, the remainders on the way swell far beyond the result.
+    if min(m, n) > 1 and products > MAX_EXPANSION:
+        raise _too_large(f"two long polynomials are both nonlinear in {x}")
+    _afford(products, _degree(p) * _degree(pivot), [p, pivot])
     # SymPy eliminates a ring's first variable.
     R = p.ring
     first = R.clone(symbols=(x.as_expr(), *(g.as_expr() for g in R.gens if g != x)))
