@@ -151,6 +151,13 @@ def _resultant(p: _Poly, pivot: _Poly, x: _Poly) -> _Poly:
     if min(m, n) > 1 and products > MAX_EXPANSION:
         raise _too_large(f"two long polynomials are both nonlinear in {x}")
     _afford(products, _degree(p) * _degree(pivot), [p, pivot])
+    if min(m, n) == 1:  # Substitution is far quicker than SymPy's dense resultant.
+        line, other = (pivot, p) if n == 1 else (p, pivot)
+        a, b = line.coeff_wrt(x, 1), line.coeff_wrt(x, 0)
+        result = other.coeff_wrt(x, max(m, n))
+        for k in range(1, max(m, n) + 1):
+            result = other.coeff_wrt(x, max(m, n) - k) * a**k - result * b
+        return result
     # SymPy eliminates a ring's first variable.
     R = p.ring
     first = R.clone(symbols=(x.as_expr(), *(g.as_expr() for g in R.gens if g != x)))
