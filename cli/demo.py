@@ -80,7 +80,9 @@ async def _show(
                 flush=True,
             )
             plant = LockstepPlant(with_defaults(config, server.endpoint), endless=stay)
-            loop = ScanLoop(supervisor, plant, config.period, speed=speed, stepped=True)
+            loop = ScanLoop(
+                supervisor, plant, config.period, speed=speed, stepped=True, best_effort=True
+            )
             loop.observe(view.observe)
             loop.observe(end_with_the_scenario)
             try:

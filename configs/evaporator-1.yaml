@@ -24,8 +24,8 @@ inputs:                        # steam pressure, cooling water, circulation and 
 
 disturbances:                  # feed composition, feed temperature and cooling water temperature
   X1:   {unit: "%", nominal: 5, range: [4.95, 5.1]}
-  T1:   {unit: degC, nominal: 38, range: [36, 40]}
-  T200: {unit: degC, nominal: 17, range: [15, 20]}
+  T1:   {unit: degC, nominal: 38}
+  T200: {unit: degC, nominal: 17}   # this structure is not designed for these two to move
 
 constraints:
   X2: {min: 35.5}

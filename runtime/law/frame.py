@@ -33,6 +33,7 @@ class Distance:
     region: str
     bound: str
     """The constraint or limit that the descriptor is about; empty for an explicit one."""
+    kind: Literal["take", "release", "swap", "explicit"]
     descriptor: float
     """NaN if it rests on a bad reading."""
     margin: float

@@ -92,6 +92,7 @@ class Explicit:
     there: Projection
     sign: float
     hysteresis: float
+    kind: Literal["explicit"] = "explicit"
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ class Lookout:
             else:
                 name = link.descriptor.bound.name
                 calls, urgent = self._calls(link, values, at_limit, descriptor)
-            distances.append(Distance(self._names[link.to], name, descriptor, margin))
+            distances.append(Distance(self._names[link.to], name, link.kind, descriptor, margin))
             waited, self._calling[i] = self._calling[i], self._calling[i] + dt if calls else 0.0
             due = calls and (urgent or waited >= self._node.dwell)
             if due and (option := _option(link, values, descriptor)):

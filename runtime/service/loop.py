@@ -79,6 +79,7 @@ class ScanLoop:
     one period for each read, as a simulator in this process does: it waits for a slow scan, so
     its readings cannot grow old. With `ended` the loop is in lock-step with such a plant: it scans
     without a pause until that is true, and waits out a lost link, since the plant waits too.
+    With `best_effort` the speed is only a wish, and falling short of it is no overrun.
     """
 
     def __init__(
@@ -90,6 +91,7 @@ class ScanLoop:
         speed: float = 1.0,
         stepped: bool = False,
         ended: Callable[[], bool] | None = None,
+        best_effort: bool = False,
     ) -> None:
         self.wall_period = period / speed
         self.latest: Scan | None = None
@@ -106,6 +108,7 @@ class ScanLoop:
         self._period = period
         self._stepped = stepped or ended is not None
         self._ended = ended
+        self._best_effort = best_effort
         self._fault = ""
         self._link = Link(plant, min(max(self.wall_period, SHORTEST_TIMEOUT), LONGEST_TIMEOUT))
         self._observers: list[Observer] = []
@@ -233,7 +236,7 @@ class ScanLoop:
             periods = 1 if self._stepped else self._periods - early
             if (snapshot := await self._scan(self._period * periods)) is not None:
                 duration = time.perf_counter() - self._last_tick
-                skipped, self._periods = self._periods - 1, 0
+                skipped, self._periods = 0 if self._best_effort else self._periods - 1, 0
                 self._publish(Scan(snapshot, tick.lateness, duration, skipped, self._fault))
 
     async def _scan(self, dt: float) -> Snapshot | None:

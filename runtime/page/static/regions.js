@@ -18,11 +18,10 @@ export function showRegions(status) {
   byId("distances").parentElement.hidden = status.regions.length < 2;
   put(byId("switches"), `region changes so far: ${status.switches}`);
   const signals = [...constraints, ...status.inputs];
-  const fill = (row, { region, bound, descriptor, margin }) => {
+  const fill = (row, { region, bound, kind, margin }) => {
     const [, name, side] = bound.match(/^(.*)\.(min|max)$/) ?? [];
     const unit = signals.find((signal) => signal.name === name)?.unit;
-    // Only on the way to a new bound is the margin the descriptor's negative.
-    const verb = margin === -descriptor ? "needs" : "can leave";
+    const verb = kind === "release" ? "can leave" : "needs";
     const limit = `its ${side === "min" ? "low" : "high"} limit`;
     put(row.name, region);
     put(row.when, name && margin !== null ? `when ${name} ${verb} ${limit}` : "");
