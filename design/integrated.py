@@ -43,7 +43,7 @@ def integrated(problem: LocalProblem, Gz: ArrayLike, Gzd: ArrayLike, room: Array
     # H + Juu^(-1/2) K T is every other H, and loses ||K||_F^2 / 2 more.
     inverse_root = np.linalg.inv(root(problem.Juu))
     A = np.kron(Gz @ inverse_root / scale[:, None], (T @ variation).T)
-    K = _shortest(A, B / scale[:, None], room / scale)
+    K = _shortest(A.astype(float), B / scale[:, None], room / scale)
     return H + inverse_root @ K.reshape(nu, len(T)) @ T
 
 

@@ -102,7 +102,7 @@ class _Search:
         rows, _ = measurement_scales(G, Y)
         Y = Y / rows
         Y = np.hstack([Y / (np.linalg.norm(Y) or 1), NOISE_FLOOR * np.eye(self.ny)])
-        self.G, self.L = G / rows, np.linalg.qr(Y.T, mode="r").T  # L L' = Y Y'
+        self.G, self.L = G / rows, np.asarray(np.linalg.qr(Y.T, mode="r")).T  # L L' = Y Y'
         self.best, self.least = np.arange(size), np.inf
 
     def run(self, progress: Progress) -> Indices:
@@ -127,7 +127,7 @@ class _Search:
         The cost is the sum of 1/s^2 over the singular values of (Y Y')^(-1/2) G. By interlacing,
         each further measurement can do away with one term at most. With none to add, it is exact.
         """
-        R = np.linalg.qr(self.L[sets].swapaxes(1, 2), mode="r")
+        R = np.asarray(np.linalg.qr(self.L[sets].swapaxes(1, 2), mode="r"))
         s = np.linalg.svd(np.linalg.solve(R.swapaxes(1, 2), self.G[sets]), compute_uv=False)
         terms = self.nu - (size - sets.shape[1])
         return np.asarray(np.sum(np.maximum(s[:, :terms], 1e-100) ** -2, axis=1))
@@ -181,14 +181,14 @@ class _Search:
         without = np.take_along_axis(without, order, axis=1)
         ranked = np.take_along_axis(nodes.kept, order, axis=1)
 
-        self._offer(ranked[without[:, self.size] < self.least, : self.size])
-        parent, place = np.nonzero(without[:, : self.size] < self.least)
-        hopeful = np.ones(len(parent), bool)
+        hopeful = without[:, : self.size + 1] < self.least
         for fixed in range(self.size - self.nu + 1, self.size):
-            new = (place == fixed) & (nodes.fixed[parent] < fixed)
-            if new.any():
-                hopeful[new] = self._upward(ranked[parent[new], :fixed], self.size) < self.least
-        parent, place = parent[hopeful], place[hopeful]
+            # Later children fix all that this one does, so they fall with it.
+            new = np.flatnonzero(hopeful[:, fixed:].any(axis=1) & (nodes.fixed < fixed))
+            lost = self._upward(ranked[new, :fixed], self.size) >= self.least
+            hopeful[new[lost], fixed:] = False
+        self._offer(ranked[hopeful[:, -1], : self.size])
+        parent, place = np.nonzero(hopeful[:, :-1])
         rest = np.arange(count - 1) + (np.arange(count - 1) >= place[:, None])
         kept = ranked[parent[:, None], rest]
         if count - 1 == self.size:

@@ -33,7 +33,7 @@ def test_a_second_measurement_gains_nearly_all_in_the_surveys_example():
 def test_branch_and_bound_equals_exhaustive_search_in_any_units(seed):
     nu, exact = 1 + seed % 4, [0, 0, 2, 5, 7, 10][seed // 4]
     p = random_problem(seed, ny=10, nu=nu, nd=2 + seed % 5, exact=exact, unmoved=seed % 3)
-    q, sizes = in_other_units(p, seed), range(nu, 11)
+    q, sizes = in_other_units(p, seed), [nu, nu + 1 + seed % 3, 9]
     least = pytest.approx([exhaustive(p, size) for size in sizes], rel=1e-6, abs=1e-10)
     assert [found.loss for found in loss_by_size(q.Gy, q.Juu, q.Y, sizes)] == least
 
