@@ -5,12 +5,12 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from socrt.cli.examples import examples
+from socrt.cli.examples import examples, problems
 from socrt.runtime.errors import InputError, Problem, suggest
 
 
 def list_examples() -> None:
-    shipped = examples()
+    shipped = examples() | problems()
     width = max(map(len, shipped))
     for name, path in shipped.items():
         print(f"{name:<{width}}  {_title(path)}")
@@ -18,11 +18,12 @@ def list_examples() -> None:
 
 
 def init(example: str, folder: Path) -> None:
-    shipped = examples()
+    shipped = examples() | problems()
     if example not in shipped:
         raise InputError(f'no example "{example}"; {suggest(example, shipped)}')
     config = shipped[example]
-    names = dict.fromkeys((config.name, *_files_named_by(config)))
+    is_problem = example in problems()
+    names = dict.fromkeys((config.name, *(() if is_problem else _files_named_by(config))))
     taken = [
         Problem((), "already exists; move it, or name another folder", file=str(folder / name))
         for name in names
@@ -39,7 +40,9 @@ def init(example: str, folder: Path) -> None:
         except OSError as error:
             raise InputError(f"{copy}: {error.strerror}; name another folder") from error
         print(f"wrote {copy}")
-    print(f"\nEdit it, then: socrt check {folder / config.name}")
+    copy = folder / config.name
+    then = f"design {copy} -o CONFIG.yaml" if is_problem else f"check {copy}"
+    print(f"\nEdit it, then: socrt {then}")
 
 
 def _title(config: Path) -> str:

@@ -370,6 +370,26 @@ def fetch_certificate(
 
 
 @app.command()
+def design(
+    problem: Annotated[
+        str, typer.Argument(metavar="PROBLEM", help="A problem file, or the name of an example.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="CONFIG", help="The config to write.")
+    ] = None,
+    as_json: AsJson = False,
+    verified: Annotated[
+        bool, typer.Option("--verify/--no-verify", help="Verify the config on the simulator.")
+    ] = True,
+    force: Annotated[bool, typer.Option("--force", help="Replace CONFIG if it exists.")] = False,
+) -> None:
+    """Choose H from matrices, a simulator or data, and write a config."""
+    from socrt.cli.design import design
+
+    raise typer.Exit(design(problem, out, as_json=as_json, verified=verified, force=force))
+
+
+@app.command()
 def schema() -> None:
     """Print the config's JSON Schema, for an editor."""
     import json

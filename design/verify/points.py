@@ -41,6 +41,8 @@ class Flag:
     detail: str = ""
     severity: float = 0.0
     """Orders the points of one finding."""
+    regions: tuple[int, ...] = ()
+    """Those of a cycle."""
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,12 @@ class Examiner:
         if state.cycle:
             names = " and ".join(regions[i].name for i in sorted(state.cycle.regions))
             where = f"seen at {self._place(state.cycle.at)}"
-            yield Flag(Kind.CYCLE, f"the switching cycles between {names}", where)
+            yield Flag(
+                Kind.CYCLE,
+                f"the switching cycles between {names}",
+                where,
+                regions=state.cycle.regions,
+            )
         if state.lost:
             what = f"there is no steady state in {regions[state.region].name}"
             way = np.abs(state.at.d - self.plant.nominal.d) / (np.abs(self.plant.nominal.d) + 1)

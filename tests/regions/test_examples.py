@@ -8,7 +8,7 @@ import pytest
 from socrt.cli.examples import open_config
 from socrt.simulators.binding import Binding
 from support.command import socrt
-from support.examples import as_json, copy_example, trace
+from support.examples import as_json, copy_example, trace, williams_otto_tour
 
 QUADRATIC = {"none": (0, 0), "g1": (2, -1), "g2": (-1, 2), "both": (2, 4)}
 LEAST_COST_AT = {
@@ -70,20 +70,7 @@ def test_without_hysteresis_and_dwell_it_chatters_and_alarms(tmp_path):
 
 
 def test_williams_otto_goes_through_its_four_regions_and_back(tmp_path):
-    feeds = [1.85, 2.2, 2.3, 2.6, 3.1, 3.3, 2.6, 1.85, 1.2, 1.0, 1.4]
-    stay = 3 * 3600
-    events = [{"at": stay * i + 10, "set": {"FA": FA}} for i, FA in enumerate(feeds)]
-    result, rows, _ = trace("williams-otto-regions", tmp_path, duration=stay * 11, events=events)
-    settled = [rows[stay * (i + 1)] for i in range(len(feeds))]
-    binding = Binding(open_config("williams-otto-regions"))
-    plant = binding.simulator
-    for FA, row in zip(feeds, settled, strict=True):
-        TR, FB, XB = numbers(row, "TR", "FB", "XB")
-        cost = plant.steady(*plant.point({"TR": TR, "FB": FB, "FA": FA}))[plant.names.index("J")]
-        assert XB <= 0.2501
-        assert cost - binding.optimum({"FA": FA}).cost < 0.5
-    assert len({row["region"] for row in settled}) == 4
-    assert result["switches"] <= 8
+    williams_otto_tour("williams-otto-regions", tmp_path)
 
 
 def test_williams_otto_alarms_when_xb_cannot_be_held_and_recovers(tmp_path):

@@ -5,6 +5,8 @@ import json
 
 from ruamel.yaml import YAML
 
+from socrt.cli.examples import open_config
+from socrt.simulators.binding import Binding
 from support.command import socrt
 
 
@@ -40,3 +42,21 @@ def trace(config, folder, **scenario):
     with out.open(encoding="utf-8-sig") as file:
         rows = {round(float(row["time"])): row for row in csv.DictReader(file)}
     return json.loads(done.stdout), rows, done.stderr
+
+
+def williams_otto_tour(config, folder):
+    """Take a config through the four regions and back, and judge where it settles."""
+    feeds = [1.85, 2.2, 2.3, 2.6, 3.1, 3.3, 2.6, 1.85, 1.2, 1.0, 1.4]
+    stay = 3 * 3600
+    events = [{"at": stay * i + 10, "set": {"FA": FA}} for i, FA in enumerate(feeds)]
+    result, rows, _ = trace(config, folder, duration=stay * 11, events=events)
+    settled = [rows[stay * (i + 1)] for i in range(len(feeds))]
+    binding = Binding(open_config("williams-otto-regions"))
+    plant = binding.simulator
+    for FA, row in zip(feeds, settled, strict=True):
+        TR, FB, XB = (float(row[name]) for name in ("TR", "FB", "XB"))
+        cost = plant.steady(*plant.point({"TR": TR, "FB": FB, "FA": FA}))[plant.names.index("J")]
+        assert XB <= 0.2501
+        assert cost - binding.optimum({"FA": FA}).cost < 0.5
+    assert len({row["region"] for row in settled}) == 4
+    assert result["switches"] <= 8

@@ -1,0 +1,109 @@
+"""A design as JSON data, and in words."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from socrt.design.choice import Choice
+from socrt.design.site import LOCAL, Site
+
+if TYPE_CHECKING:
+    from socrt.design.solve import Design
+
+
+def as_json(design: "Design") -> dict[str, Any]:
+    """The nominal region's fields stand at the top, and every region's under `regions`."""
+    regions = {name: _region(design, *pair) for name, pair in design.regions.items()}
+    data = {"method": design.problem.method, **regions["nominal"], "cost": design.cost}
+    data |= {"notes": [*design.notes, *data["notes"]], "regions": regions}
+    if (survey := design.survey) is not None:
+        solved = sum(map(len, survey.groups.values()))
+        data["samples"] = {"solved": solved, "failed": dict(survey.lost)}
+    return dict(_finite(data))
+
+
+def _region(design: "Design", site: Site, choice: Choice) -> dict[str, Any]:
+    matrices = {name: site.matrices[name] for name in LOCAL if name in site.matrices}
+    if len(matrices) == len(LOCAL) and site.free:
+        matrices["F"] = site.local.F
+    data = {
+        "measurements": choice.measurements,
+        "terms": choice.terms,
+        "H": choice.combination.H.tolist(),
+        "setpoints": choice.combination.setpoints.tolist(),
+        "fixed": choice.fixed,
+        "loss": None,
+        **choice.figures,
+        "notes": choice.notes,
+        "active": site.active,
+        "candidates": site.candidates,
+        "free": site.free,
+    }
+    if site.reduction is not None:
+        Juu, Jud, Gu, Gud = site.need("Juu", "Jud", "Gu", "Gud")
+        K = Gud - Gu @ np.linalg.solve(Juu, Jud)
+        problem = design.problem
+        shown = (
+            *problem.inputs,
+            *problem.disturbances,
+            *problem.measurements,
+            *problem.constraints,
+        )
+        data |= {
+            "optimum": {name: site.nominal[name] for name in shown},
+            "K": dict(zip(site.reduction.moving, K.tolist(), strict=True)),
+            "derivative_error": site.derivative_error,
+            "optima": len(site.optima),
+        }
+    return data | {"matrices": {name: matrix.tolist() for name, matrix in matrices.items()}}
+
+
+def _finite(data: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(data, dict):
+        return {key: _finite(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_finite(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def loss_words(site: Site, choice: Choice) -> str:
+    if not site.free:
+        return "The active bounds take every input."
+    figures, parts = choice.figures, []
+    if "global_loss" in figures:
+        parts.append(f"Average loss over the samples, with noise: {figures['global_loss']:.4g}.")
+    if loss := figures.get("loss"):
+        parts.append(f"Local loss: worst {loss['worst']:.4g}, average {loss['average']:.4g}.")
+    return " ".join(parts) or "Without the local matrices there is no estimate of the loss."
+
+
+def lines(design: "Design") -> Iterator[str]:
+    yield from design.notes
+    for name, (site, choice) in design.regions.items():
+        yield ""
+        yield f"Region {name}" + (f", with {', '.join(site.active)} active" if site.active else "")
+        if site.reduction is not None:
+            shown = (*design.problem.inputs, *design.problem.disturbances)
+            yield "  optimum: " + ", ".join(f"{n} = {site.nominal[n]:.6g}" for n in shown)
+            yield f"  derivatives: relative error under {site.derivative_error:.0e}"
+        for entry in choice.figures.get("subsets", ()):
+            loss = entry["loss"].get("global", entry["loss"].get("average"))
+            mark = "*" if entry["measurements"] == choice.measurements else " "
+            names = " ".join(entry["measurements"])
+            yield f"  {mark} the best {entry['size']:<2d} loses {loss:<9.4g} {names}"
+        rows = choice.combination
+        for weights, setpoint in zip(rows.H, rows.setpoints, strict=True):
+            yield f"  hold {_sum(dict(zip(choice.terms, weights, strict=True)))} at {setpoint:.6g}"
+        yield from (f"  fix  {_sum(terms)}" for terms in choice.fixed)
+        yield from (f"  {note}" for note in choice.notes)
+        yield f"  {loss_words(site, choice)}"
+
+
+def _sum(terms: Mapping[str, float]) -> str:
+    text = " ".join(
+        f"{'-' if x < 0 else '+'} {abs(x):.5g} {term}" for term, x in terms.items() if x
+    )
+    return text.removeprefix("+ ")
