@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from socrt.runtime.config.fault_checks import check_faults
 from socrt.runtime.config.models import Config, Element, Model
 from socrt.runtime.config.names import Names, check_name
+from socrt.runtime.config.optimiser_checks import check_optimiser
 from socrt.runtime.config.region_checks import RegionChecks
 from socrt.runtime.errors import Key, Problem
 from socrt.runtime.files.document import Damage
@@ -19,6 +20,7 @@ def check_config(config: Config, damage: Damage) -> Iterator[Problem]:
     yield from _signals(config, names)
     yield from _tags(config)
     yield from check_faults(config, damage)
+    yield from check_optimiser(config, names, damage)
     yield from _constraints(config, names, damage)
     yield from _model(("model",), config.model, names)
     stated = {name: entry.nominal for name, entry in config.inputs.items()}

@@ -18,6 +18,7 @@ from socrt.runtime.config.fields import (
     SignedDuration,
 )
 from socrt.runtime.config.opcua import OpcUa
+from socrt.runtime.config.optimiser import Optimiser
 from socrt.runtime.errors import Key
 
 Side = Literal["min", "max"]
@@ -278,6 +279,8 @@ class Config(Document):
     chatter: Chatter = Chatter()
     """So many switches within so long raise an alarm."""
     faults: Faults = Faults()
+    optimiser: Optimiser | None = None
+    """A slow layer that moves setpoints towards the optimum."""
 
     @property
     def signals(self) -> tuple[str, ...]:

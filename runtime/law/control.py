@@ -69,10 +69,19 @@ class ControlLaw:
             law._enter(list(plan.config.regions).index(self.region))
         return law
 
-    def set_setpoint(self, region: str, name: str, value: float | None) -> tuple[float, float]:
-        """Change a controlled or fixed row; None restores the plan's. Return the old and new."""
+    @property
+    def cascade_saturated(self) -> bool:
+        return self._regulator.cascade_saturated
+
+    def set_setpoint(
+        self, region: str, name: str, value: float | None, *, at_once: bool = False
+    ) -> tuple[float, float]:
+        """Change a controlled or fixed row; None restores the plan's. Return the old and new.
+
+        The inputs ramp to a new target, unless `at_once`.
+        """
         index = list(self.plan.config.regions).index(region)
-        return self._regulators[index].set_setpoint(name, value)
+        return self._regulators[index].set_setpoint(name, value, at_once)
 
     def out_of_reach(self, u: Floats) -> Bools:
         """The inputs that are so far outside their limits that no legal move gets them in."""

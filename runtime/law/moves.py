@@ -24,23 +24,28 @@ class Ramp:
     def __init__(self, fixing: Fixing, limits: Limits) -> None:
         self._fixing = fixing
         self._limits = limits
-        self._speed = 0.0
+        self.restart()
         self.touches: Bools = (fixing.N.T != 0) | (fixing.Q1 != 0)
         """(inputs, rows)"""
 
     def restart(self) -> None:
-        self._speed = 0.0
+        self._speed = self._allowance = 0.0
+
+    def allow(self, row: int, change: float) -> None:
+        """Let the next move follow this change of a target at once, as far as the rates permit."""
+        self._allowance += float(np.abs(self._fixing.Q1[:, row] * change / self._limits.span).max())
 
     def move(self, u: Floats, errors: Floats, dt: float) -> Floats:
         """The inputs after one step, given targets - N u."""
         limits = self._limits
         step = self._fixing.Q1 @ errors
         distance = float((np.abs(step) / limits.span).max())
-        if distance <= ON_THE_ROWS:
+        allowance, self._allowance = self._allowance, 0.0
+        if distance <= allowance + ON_THE_ROWS:
             self._speed = 0.0
         else:
-            self._speed = max(self._speed, distance / self._fixing.ramp)
-            step *= min(1.0, self._speed * dt / distance)
+            self._speed = max(self._speed, (distance - allowance) / self._fixing.ramp)
+            step *= min(1.0, (allowance + self._speed * dt) / distance)
         room = limits.rate * (dt / 2)  # the other half is the loops'
         if some(np.abs(step) > room):
             step *= _share(step[:, None], -room, room)

@@ -79,6 +79,12 @@ class RegionPlan:
     response: float
     """The slowest loop's closed-loop time."""
 
+    def value_of(self, row: str) -> float:
+        """The configured setpoint or target."""
+        if row in self.cv_names:
+            return float(self.setpoints[self.cv_names.index(row)])
+        return float(self.fixing.targets[self.fixing.names.index(row)])
+
 
 @dataclass(frozen=True)
 class Plan:

@@ -55,20 +55,26 @@ class Regulator:
         """Whether a limit or a rate cut this CV's last step short. None if it has no loop."""
         return bool(self._blocked[self._loop_of[cv]]) if cv in self._loop_of else None
 
-    def set_setpoint(self, name: str, value: float | None) -> tuple[float, float]:
+    def set_setpoint(self, name: str, value: float | None, at_once: bool) -> tuple[float, float]:
         """Change a row's setpoint or target, with no proportional kick. Return the old and new."""
         plan = self.plan
+        new = plan.value_of(name) if value is None else value
         if name in plan.cv_names:
             i, self.setpoints = plan.cv_names.index(name), self.setpoints.copy()
-            old, self.setpoints[i] = (
-                self.setpoints[i],
-                plan.setpoints[i] if value is None else value,
-            )
-            self._errors[i] += self.setpoints[i] - old
-            return old, self.setpoints[i]
-        i, self.targets = plan.fixing.names.index(name), self.targets.copy()
-        old, self.targets[i] = self.targets[i], plan.fixing.targets[i] if value is None else value
-        return old, self.targets[i]
+            old, self.setpoints[i] = self.setpoints[i], new
+            self._errors[i] += new - old
+        else:
+            i, self.targets = plan.fixing.names.index(name), self.targets.copy()
+            old, self.targets[i] = self.targets[i], new
+            if at_once:
+                self._ramp.allow(i, new - old)
+        return old, new
+
+    @property
+    def cascade_saturated(self) -> bool:
+        outer = self.plan.cascades
+        inner = self.setpoints[outer.inner]
+        return some((inner <= outer.low) | (inner >= outer.high))
 
     def move(
         self, cvs: Floats, u: Floats, held: Bools, stuck: Bools | None, dt: float

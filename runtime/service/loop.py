@@ -284,6 +284,7 @@ class ScanLoop:
 
     def _publish(self, scan: Scan) -> None:
         self.latest, self._pending = scan, False
+        self._supervisor.reflect()
         self._scans += 1
         self._overruns += scan.skipped
         self.reached_plant |= scan.snapshot.connected

@@ -43,7 +43,14 @@ class Acknowledge(Section):
     alarm: str | None = None
 
 
-Command = SetMode | SetSetpoint | Move | Acknowledge
+class SetOptimiser(Section):
+    """Off leaves the setpoints where they are. Reset takes them back to the config's."""
+
+    command: Literal["optimiser"] = "optimiser"
+    state: Literal["on", "off", "reset"]
+
+
+Command = SetMode | SetSetpoint | Move | Acknowledge | SetOptimiser
 COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="command")])
 
 

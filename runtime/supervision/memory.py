@@ -1,6 +1,7 @@
 """What a supervisor carries over a restart. The inputs are not part of it: the plant has those."""
 
 from socrt.runtime.config.fields import Section
+from socrt.runtime.optimiser.state import Learnt
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.setpoints import Changed
 
@@ -13,3 +14,4 @@ class Memory(Section):
     manual: tuple[str, ...] = ()
     """The single inputs that are in manual."""
     setpoints: tuple[Changed, ...] = ()
+    optimiser: Learnt | None = None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from socrt.runtime.arrays import Bools, Floats
 from socrt.runtime.law.frame import Event, Step
+from socrt.runtime.optimiser.state import Progress
 from socrt.runtime.supervision.alarms import Alarm
 from socrt.runtime.supervision.heartbeat import Standing
 from socrt.runtime.supervision.modes import Mode
@@ -34,3 +35,4 @@ class Snapshot:
     """What to write, in the order of `Wiring.writes`."""
     alarms: tuple[Alarm, ...]
     events: tuple[Event, ...]
+    optimiser: Progress | None = None

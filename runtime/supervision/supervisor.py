@@ -14,12 +14,14 @@ from socrt.runtime.supervision.commands import (
     CommandError,
     Move,
     SetMode,
+    SetOptimiser,
     SetSetpoint,
 )
 from socrt.runtime.supervision.handshake import Handshake
 from socrt.runtime.supervision.manual import Hand
 from socrt.runtime.supervision.memory import Memory
 from socrt.runtime.supervision.modes import TABLE, Mode, Obstacle, Outcome
+from socrt.runtime.supervision.optimising import Optimising
 from socrt.runtime.supervision.readback import Readback
 from socrt.runtime.supervision.reloading import require_same_plant
 from socrt.runtime.supervision.setpoints import Setpoints
@@ -58,6 +60,7 @@ class Supervisor:
         self._inputs = slice(len(config.measurements), None)
         self._law = ControlLaw(plan)
         self._setpoints = Setpoints(self._law)
+        self._optimising = Optimising(self._law)
         self._validator = Validator(config, self._resume_within)
         self._handshake = Handshake(config, self.wiring, writer, speed)
         self._readback = Readback(plan)
@@ -83,6 +86,7 @@ class Supervisor:
             region=self._law.region if self._law.placed else None,
             manual=self._hand.names,
             setpoints=self._setpoints.changed,
+            optimiser=self._optimising.learnt(),
         )
 
     def restore(self, memory: Memory) -> None:
@@ -91,21 +95,24 @@ class Supervisor:
         self._law.prefer(memory.region)
         for name in self.plan.config.inputs.keys() & set(memory.manual):
             self._hand.take(name, manual=True)
-        self._events += self._setpoints.restore(memory.setpoints)
+        self._optimising = Optimising(self._law, memory.optimiser)
+        self._events += self._setpoints.restore(self._optimising.others(memory.setpoints))
 
     def reload(self, plan: Plan) -> None:
         """Go on with another plan, without a bump. Raises InputError if it cannot take over."""
         require_same_plant(self.plan, plan)
-        changed, self.plan = self._setpoints.changed, plan
+        changed, learnt, self.plan = self._setpoints.changed, self._optimising.learnt(), plan
         self._law = self._law.successor(plan)
         self._setpoints = Setpoints(self._law)
-        self._events += self._setpoints.restore(changed)
+        self._optimising = Optimising(self._law, learnt)
+        self._events += self._setpoints.restore(self._optimising.others(changed))
         self._validator.configure(plan.config, self._resume_within)
         self._readback.configure(plan)
         self._hand.configure(plan)
 
     def command(self, command: Command) -> str:
         """Carry a command out between two scans, and say what it did. Raises CommandError."""
+        self.reflect()
         match command:
             case SetMode(mode=mode, input=None):
                 done = f"the target mode goes from {self.target} to {mode}"
@@ -121,11 +128,18 @@ class Supervisor:
                 self._hand.aim(name, value, all_in_manual=self.target is Mode.MANUAL)
                 done = f"{name} is moving to {value:g}"
             case SetSetpoint():
+                self._optimising.guard(command)
                 done = self._setpoints.change(command)
+            case SetOptimiser():
+                done = self._optimising.command(command)
             case Acknowledge(alarm=alarm):
                 done = self._alarms.acknowledge(alarm)
         self._events.append(Event("command", done))
         return done
+
+    def reflect(self) -> None:
+        """Let the optimiser do its work for the last scan now, so that the next need not wait."""
+        self._optimising.work()
 
     def stop(self) -> None:
         """From the next scan on, do what `on_stop` asks, and then hand the plant back."""
@@ -161,6 +175,7 @@ class Supervisor:
             self._validator.trust_again()
 
     def _decide(self, frame: Frame, link_fault: str | None) -> Snapshot:
+        self.reflect()
         dt, connected = frame.dt, link_fault is None
         self._time = 0.0 if self._time is None else self._time + dt
         values, status = self._handshake.signals(frame, self._readback)
@@ -193,11 +208,11 @@ class Supervisor:
         self._readback.wrote(inputs, write)
         outputs, write = self._handshake.outputs(inputs, write, last=self.stopped)
 
-        events, self._events = [*self._events, *step.events], []
+        events, self._events = [*self._events, *self._optimising.take_events(), *step.events], []
         events += self._enter(outcome.mode, reason if outcome.mode is not self.target else "")
         faults |= self._signal_faults(quality, u) | step.faults | self._outside_faults
         events += self._alarms.update(faults, self._time)
-        return Snapshot(
+        snapshot = Snapshot(
             time=self._time,
             target=self.target,
             mode=self._mode,
@@ -213,7 +228,11 @@ class Supervisor:
             write=write,
             alarms=self._alarms.listed,
             events=tuple(events),
+            optimiser=self._optimising.progress(),
         )
+        interfered = some(self._hand.taken) or some(self._readback.stuck)
+        self._optimising.leave(snapshot, dt, interfered=interfered)
+        return snapshot
 
     def _time_the_fault(self, obstacle: Obstacle | None, reason: str, dt: float) -> dict[str, str]:
         """Decide whether auto may still resume by itself, and return the faults to alarm."""

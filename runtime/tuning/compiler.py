@@ -121,6 +121,8 @@ class _Compiler:
 
     def finish(self) -> Compiled:
         switching = build_switching(self.config, self.plans, self.locals, self.limits.span)
+        if problems := list(_outside_their_limits(self.config, self.plans)):
+            raise self.config.source.error(problems)
         self.warnings += dead_ends(self.config, switching)
         locate = self.config.source.locate
         plan = Plan(
@@ -141,6 +143,16 @@ def _by_priority(config: Config, cvs: Sequence[str]) -> Indices:
     """The loops on constraints first, the most important of them at the head."""
     rank = ranks(config)
     return np.argsort([rank.get(cv, len(rank) + 1) for cv in cvs], kind="stable")
+
+
+def _outside_their_limits(config: Config, plans: Sequence[RegionPlan]) -> Iterator[Problem]:
+    if (section := config.optimiser) is None:
+        return
+    plan = next(each for each in plans if section.region in (None, each.name))
+    for name, entry in section.adjust.items():
+        if not entry.limits[0] <= (value := plan.value_of(name)) <= entry.limits[1]:
+            message = f"the configured value, {value:.6g}, is outside these; widen them"
+            yield Problem(("optimiser", "adjust", name, "limits"), message)
 
 
 def _open_limits(config: Config) -> Iterator[Problem]:

@@ -1,0 +1,73 @@
+"""Fast extremum seeking from transient measurements (Li et al. 2020, section 2)."""
+
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from socrt.runtime.arrays import Floats
+from socrt.runtime.config.optimiser import Adjusted, FastEsc
+from socrt.runtime.optimiser.arx import history, steady_gain
+from socrt.runtime.optimiser.search import Search, significant
+
+FITS_A_WINDOW = 20
+
+
+def _prbs() -> Floats:
+    """The 127 bits of the maximal sequence of x^7 + x^6 + 1, as +-1."""
+    bits = [1, 0, 1, 1, 0, 0, 1]
+    while len(bits) < 127:
+        bits.append(bits[-7] ^ bits[-6])
+    return np.where(bits, 1.0, -1.0)
+
+
+PRBS = _prbs()
+
+
+class FastSeeking(Search):
+    """A PRBS excites the plant, and the gradient is the steady-state gain of an ARX model."""
+
+    def __init__(self, settings: FastEsc, adjusted: Iterable[Adjusted], start: Floats) -> None:
+        self._settings = settings
+        self._samples = 0
+        # Shifted copies of a maximal sequence are nearly uncorrelated.
+        self._shifts = np.arange(len(start)) * (len(PRBS) // len(start))
+        super().__init__(adjusted, start)
+
+    def restart(self) -> None:
+        length = self._settings.window + history(self._settings.order)
+        self._window: deque[Floats] = deque(maxlen=length)
+        self._values = self.centre
+        self._goal = self.centre
+        self._sum = self._time = 0.0
+        self.activity = "filling its window"
+
+    def observe(self, cost: float, dt: float) -> Floats:
+        settings = self._settings
+        self._sum, self._time = self._sum + cost * dt, self._time + dt
+        if self._time < settings.sample * (1 - 1e-9):
+            return self._values
+        if self._time > 1.5 * settings.sample:  # Skipped scans have broken the even spacing.
+            self._window.clear()
+        self._window.append(np.append(self._values / self.amplitude, self._sum / self._time))
+        self._sum = self._time = 0.0
+        self._samples += 1
+        if len(self._window) != self._window.maxlen:
+            self._goal = self.centre
+        elif self._samples % -(-settings.window // FITS_A_WINDOW) == 0:
+            self._aim(np.array(self._window))
+        self.step(self._goal - self.centre, 1 / settings.window)
+        self._values = self.excited(
+            PRBS[(self._samples // settings.bit + self._shifts) % len(PRBS)]
+        )
+        return self._values
+
+    def _aim(self, window: Floats) -> None:
+        """The gradient holds at the middle of the window, so Newton's step starts from there."""
+        gain, error = steady_gain(window[:, :-1], window[:, -1], self._settings.order)
+        self.gradient = gain / self.amplitude
+        trusted = significant(gain, error, self._settings.significance) / self.amplitude
+        goal = window[:, :-1].mean(axis=0) * self.amplitude - trusted / self.curvature
+        downhill = (goal - self.centre) * trusted < 0
+        self._goal = np.where(downhill, goal, self.centre)
+        self.activity = "seeking" if trusted.any() else "the gradient is not significant"
