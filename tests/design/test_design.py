@@ -202,7 +202,9 @@ def test_elimination_gives_the_surveys_equation_104(designed):
         "polynomials": polynomials,
         "matrices": {"Gy": [0.5, 2]},
     }
-    result, _ = designed(data)
+    with pytest.raises(InputError, match="H G is singular"):
+        designed(data)  # The optimum is a double root of this CV, so no loop could hold it.
+    result, _ = designed(data, write=False)
     row = dict(zip(result["terms"], result["H"][0], strict=True)) | {"1": -result["setpoints"][0]}
     scaled = {term: x / row["y2"] for term, x in row.items()}
     assert scaled == pytest.approx({"y2": 1, "y1": 2, "y1^2": -1, "1": -1})
