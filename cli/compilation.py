@@ -9,8 +9,11 @@ import pickle
 import signal
 import subprocess
 import sys
+import tempfile
+from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Self, cast
+from functools import partial
+from typing import IO, TYPE_CHECKING, Any, Self, cast
 
 from socrt.cli.process import collect_seldom
 from socrt.runtime.errors import SocrtError
@@ -23,13 +26,19 @@ LONGEST_RELOAD = 600.0
 
 
 class Compilation:
-    """Starts at once. Ask for `config`, and then for `plan`; each waits for the child."""
+    """Starts at once. Ask for `config`, and then for `plan`; each waits for the child.
 
-    def __init__(self, name: str, *, low_priority: bool = False) -> None:
+    With no `name`, the child reads a config and a plan, for its models, from the file `given`.
+    """
+
+    def __init__(
+        self, name: str | None, *, low_priority: bool = False, given: IO[bytes] | None = None
+    ) -> None:
+        arguments = ["19" if low_priority else "0", *([] if name is None else [name])]
         # -P keeps the working directory's files from being imported.
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, name, "19" if low_priority else "0"],
-            stdin=subprocess.DEVNULL,
+            [sys.executable, "-P", "-m", __name__, *arguments],
+            stdin=given or subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=None if os.environ.get("SOCRT_DEBUG") else subprocess.DEVNULL,
         )
@@ -68,10 +77,26 @@ class Compilation:
 
 async def compile_anew(name: str) -> "Plan":
     """For a reload. Whatever goes wrong is a SocrtError."""
+    return await _aside(partial(Compilation, name, low_priority=True))
+
+
+async def recompile(config: "Config", running: "Plan") -> "Plan":
+    """For a refitted H. Whatever goes wrong is a SocrtError, as is a plan that is unfit to run."""
+
+    def start() -> Compilation:
+        with tempfile.TemporaryFile() as file:
+            pickle.dump((config, running), file)
+            file.seek(0)
+            return Compilation(None, low_priority=True, given=file)
+
+    return await _aside(start)
+
+
+async def _aside(start: Callable[[], Compilation]) -> "Plan":
     import asyncio
 
     try:
-        compilation = Compilation(name, low_priority=True)
+        compilation = start()
     except OSError as error:
         raise SocrtError(f"cannot start a process to compile the config: {error}") from error
 
@@ -88,7 +113,7 @@ async def compile_anew(name: str) -> "Plan":
         compilation.kill()
 
 
-def _answer(name: str, niceness: int) -> None:
+def _answer(niceness: int, name: str | None = None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C ends.
     collect_seldom()
     with suppress(AttributeError, OSError):
@@ -102,10 +127,15 @@ def _answer(name: str, niceness: int) -> None:
 
         try:
             from socrt.cli.examples import open_config
-            from socrt.cli.prepare import prepare
+            from socrt.cli.prepare import prepare, prepare_refit
 
-            send(config := open_config(name))
-            send(prepare(config))
+            if name is None:
+                config, running = pickle.load(sys.stdin.buffer)
+                send(config)
+                send(prepare_refit(config, running))
+            else:
+                send(config := open_config(name))
+                send(prepare(config))
         except SocrtError as error:
             send(error)
         except Exception as error:
@@ -114,4 +144,4 @@ def _answer(name: str, niceness: int) -> None:
 
 
 if __name__ == "__main__":
-    _answer(sys.argv[1], int(sys.argv[2]))
+    _answer(int(sys.argv[1]), *sys.argv[2:])

@@ -8,6 +8,7 @@ import socket
 from socrt.adapters.opcua.lockstep import LockstepPlant
 from socrt.adapters.plc.defaults import with_defaults
 from socrt.adapters.plc.server import PlcServer
+from socrt.cli.compilation import recompile
 from socrt.cli.demo_view import DemoView
 from socrt.cli.examples import examples, open_config
 from socrt.cli.prepare import prepare
@@ -61,7 +62,9 @@ async def _show(
 ) -> None:
     speed = max(1.0, duration / RUNNING_TIME)
     stated = find_token(None, None)
-    setup = Setup(token=stated or secrets.token_urlsafe(16), sandbox=simulation)
+    setup = Setup(
+        token=stated or secrets.token_urlsafe(16), sandbox=simulation, recompile=recompile
+    )
     # The demo's own token guards nothing real, so the link may carry it. The user's stays unsaid.
     link = f"{url(listener)}/" + ("" if stated else f"#token={setup.token}")
     view = DemoView(config, simulation, duration)

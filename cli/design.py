@@ -1,5 +1,6 @@
 """`socrt design`: from a problem to a config that has been checked and verified."""
 
+import csv
 import json
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from socrt.cli.examples import find_problem
 from socrt.cli.prepare import prepare
 from socrt.cli.progress import progress
 from socrt.design import summary
+from socrt.design.gradient_samples import gradient_samples
 from socrt.design.hysteresis import ROUNDS, widen
 from socrt.design.problem import load_problem
 from socrt.design.solve import Design, solve
@@ -20,14 +22,29 @@ from socrt.runtime.law.plan import Plan
 from socrt.runtime.text import printable
 
 
-def design(name: str, out: Path | None, *, as_json: bool, verified: bool, force: bool) -> int:
+def design(
+    name: str,
+    out: Path | None,
+    *,
+    as_json: bool,
+    verified: bool,
+    force: bool,
+    samples_out: Path | None = None,
+) -> int:
     """Return the exit status: 1 if the written config is not fit to run."""
     problem = load_problem(find_problem(name))
     if out is not None:
         _require_room(out, problem.source.path, force=force)
+    if samples_out is not None:
+        _require_room(samples_out, problem.source.path, force=force, option="--samples-out")
+        if samples_out.suffix.lower() != ".csv" or (out and out.resolve() == samples_out.resolve()):
+            raise InputError(f"{samples_out}: give --samples-out a .csv file of its own")
     with progress("optimising at each sample") as show:
         found = solve(problem, show)
     data, lines, fit = summary.as_json(found), list(summary.lines(found)), True
+    if samples_out is not None:
+        data["samples_out"] = str(samples_out)
+        lines += ["", *_write_samples(found, samples_out)]
     if out is not None:
         data["config"] = str(out)
         lines += ["", f"Wrote {out}."]
@@ -38,13 +55,24 @@ def design(name: str, out: Path | None, *, as_json: bool, verified: bool, force:
     return 0 if fit else 1
 
 
-def _require_room(out: Path, problem: Path | None, *, force: bool) -> None:
+def _require_room(out: Path, problem: Path | None, *, force: bool, option: str = "-o") -> None:
     if not out.parent.is_dir() or out.is_dir():
-        raise InputError(f"{out}: cannot be written; give -o a file in a folder that exists")
+        raise InputError(f"{out}: cannot be written; give {option} a file in a folder that exists")
     if out.exists() and problem is not None and out.samefile(problem):
-        raise InputError(f"{out}: this is the problem itself; give -o another name")
+        raise InputError(f"{out}: this is the problem itself; give {option} another name")
     if out.exists() and out.stat().st_size and not force:
-        raise InputError(f"{out}: already exists; give -o another name, or add --force")
+        raise InputError(f"{out}: already exists; give {option} another name, or add --force")
+
+
+def _write_samples(found: Design, out: Path) -> list[str]:
+    header, rows, notes = gradient_samples(found)
+    try:
+        with out.open("w", encoding="utf-8", newline="") as file:
+            cells = ([f"{number:.8g}" for number in row] for row in rows)
+            csv.writer(file, lineterminator="\n").writerows([header, *cells])
+    except OSError as error:
+        raise InputError(f"{out}: {error.strerror}; give --samples-out another name") from error
+    return [*notes, f"Wrote {len(rows)} samples to {out}."]
 
 
 def _deploy(

@@ -61,6 +61,8 @@ def _files_named_by(config: Path) -> Iterator[str]:
     module = plant.get("simulator", "").rpartition(":")[0]
     if module:
         yield module
+    if adaptation := data.get("optimiser", {}).get("adaptation"):
+        yield adaptation["samples"]
     for region in data["regions"].values():
         for row in (region.get("controlled", {}) | region.get("fixed", {})).values():
             if isinstance(file := row.get("H", {}).get("file"), str):

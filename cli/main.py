@@ -381,12 +381,20 @@ def design(
     verified: Annotated[
         bool, typer.Option("--verify/--no-verify", help="Verify the config on the simulator.")
     ] = True,
-    force: Annotated[bool, typer.Option("--force", help="Replace CONFIG if it exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    samples_out: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Write the samples that CV adaptation needs."),
+    ] = None,
 ) -> None:
     """Choose H from matrices, a simulator or data, and write a config."""
     from socrt.cli.design import design
 
-    raise typer.Exit(design(problem, out, as_json=as_json, verified=verified, force=force))
+    raise typer.Exit(
+        design(
+            problem, out, as_json=as_json, verified=verified, force=force, samples_out=samples_out
+        )
+    )
 
 
 @app.command()

@@ -19,3 +19,11 @@ def review(config: Config) -> "Compiled":
 
 def prepare(config: Config) -> Plan:
     return review(config).plan
+
+
+def prepare_refit(config: Config, running: Plan) -> Plan:
+    """For a config that differs in its rows only. Raises InputError unless it is fit to run."""
+    from socrt.runtime.adaptation.scaling import models_of
+    from socrt.runtime.planning import runnable_plan
+
+    return runnable_plan(config, models_of(running))

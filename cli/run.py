@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from socrt.cli.compilation import Compilation, compile_anew
+from socrt.cli.compilation import Compilation, compile_anew, recompile
 from socrt.runtime.api.tokens import find_token
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import InputError, SocrtError
@@ -18,6 +18,7 @@ from socrt.runtime.law.plan import Plan
 from socrt.runtime.plant import Plant, Wiring
 from socrt.runtime.recording.recorder import Destination, recording
 from socrt.runtime.service import logs
+from socrt.runtime.service.adapting import carry_over
 from socrt.runtime.service.history import History
 from socrt.runtime.service.loop import ScanLoop
 from socrt.runtime.service.serve import Setup, serve
@@ -76,6 +77,9 @@ def run(
         )
         memory = recall(state_dir, config, report) if state_dir else None
         if memory is not None:
+            if memory.adapted is not None:
+                plan = asyncio.run(carry_over(memory.adapted, supervisor.plan, recompile, report))
+                supervisor.reload(plan)
             overruled = {"target": target, "waiting": False} if mode else {}
             loop.restore(memory.model_copy(update=overruled))
         if supervisor.target is Mode.SHADOW:
@@ -83,7 +87,9 @@ def run(
         if speed != 1 and not simulated:
             message = f"--speed {speed:g} is right only for a plant that is sped up as much"
             report(Event("speed", message, "warning"))
-        setup = Setup(history, token, state_dir, memory, partial(compile_anew, name))
+        setup = Setup(
+            history, token, state_dir, memory, partial(compile_anew, name), recompile=recompile
+        )
         asyncio.run(_serve(loop, listener, setup, duration))
 
 

@@ -37,14 +37,14 @@ class SampledSite:
     def optima(self, rows: Sequence[int]) -> Optima:
         return Optima(self.y[:, rows], self._Gy[:, rows], self._Juu)
 
-    def off_optimum(self, seed: int) -> tuple[Floats, Floats]:
+    def off_optimum(self, seed: int, deviations: float = 1.0) -> tuple[Floats, Floats]:
         """Measurements and reduced gradients at two points on opposite sides of each optimum.
 
-        The points are within one standard deviation of the optimal inputs. A fit is wanted where
-        the plant will be run, and not over all that its inputs can do.
+        The points are within so many standard `deviations` of the optimal inputs. A fit is wanted
+        where the plant will be run, and not over all that its inputs can do.
         """
         free, random = self._site.free, np.random.default_rng(seed)
-        reach = np.std([[point[u] for u in free] for point in self._points], axis=0)
+        reach = deviations * np.std([[point[u] for u in free] for point in self._points], axis=0)
         reach = np.maximum(reach, [1e-3 * self._reduction.size[u] for u in free])
         points, gradients = [], []
         for optimal in self._points:

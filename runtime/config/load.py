@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from socrt.runtime.config.adaptation_samples import read_samples
 from socrt.runtime.config.checks import check_config
 from socrt.runtime.config.h_files import HReader
 from socrt.runtime.config.models import Config, HFile, Region
@@ -31,6 +32,7 @@ def _complete(draft: Draft[Config]) -> Config:
         }
         draft.document = config.model_copy(update={"regions": regions})
         draft.report(check_config(draft.document, draft.damage))
+        read_samples(draft)
     return draft.finish()
 
 

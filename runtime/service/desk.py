@@ -12,6 +12,7 @@ from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.law.frame import Event
 from socrt.runtime.law.plan import Plan
 from socrt.runtime.page.sandbox import Disturb, Sandbox, disturb
+from socrt.runtime.service.adapting import Adapting
 from socrt.runtime.service.history import History
 from socrt.runtime.service.keeper import Keeper
 from socrt.runtime.service.loop import ScanLoop
@@ -35,12 +36,14 @@ class Desk:
         keeper: Keeper | None = None,
         compile_anew: Compile | None = None,
         secret: str | None = None,
+        adapting: Adapting | None = None,
     ) -> None:
+        self.adapting = adapting
         self.commands = Counter(accepted=0, refused=0, denied=0)
         self.reloads = Counter(accepted=0, refused=0)
         self._loop, self._history, self._keeper = loop, history, keeper
         self._compile, self._secret = compile_anew, secret
-        self._reloading = asyncio.Lock()
+        self.reloading = asyncio.Lock()
         self._minute_began = -math.inf
         self._denials = self._unrecorded = 0
 
@@ -63,11 +66,13 @@ class Desk:
 
     async def reload(self, who: str) -> str:
         """Raises SocrtError with every problem of the file, and then the old plan runs on."""
-        async with self._reloading:
+        async with self.reloading:
             try:
                 if self._compile is None:
                     raise SocrtError("only `socrt run` can reload")
                 plan = await self._compile()
+                if self.adapting:
+                    plan = await self.adapting.carried(plan)
                 await self._loop.reload(plan)
             except SocrtError as error:
                 self.reloads["refused"] += 1

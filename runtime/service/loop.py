@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from socrt.runtime.adaptation.watch import Watched
 from socrt.runtime.arrays import some
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.errors import PlantError, SocrtError
@@ -122,6 +123,10 @@ class ScanLoop:
     @property
     def plan(self) -> Plan:
         return self._supervisor.plan
+
+    @property
+    def watched(self) -> Watched | None:
+        return self._supervisor.watched
 
     @property
     def stopped(self) -> bool:

@@ -14,6 +14,7 @@ from socrt.runtime.errors import SocrtError
 from socrt.runtime.law.frame import Event
 from socrt.runtime.page.routes import Page
 from socrt.runtime.page.sandbox import Sandbox
+from socrt.runtime.service.adapting import Adapting, Recompile
 from socrt.runtime.service.desk import Compile, Desk
 from socrt.runtime.service.history import History
 from socrt.runtime.service.keeper import Keeper
@@ -38,6 +39,8 @@ class Setup:
     recalled: Memory | None = None
     compile_anew: Compile | None = None
     sandbox: Sandbox | None = None
+    recompile: Recompile | None = None
+    """Without it, H is never adapted."""
 
 
 async def serve(
@@ -50,7 +53,10 @@ async def serve(
     """Run until `stop` is set or `duration` seconds of wall time have passed."""
     name, address, report = loop.plan.config.name, url(listener), setup.history.report
     keeper = Keeper(setup.state_dir, loop, setup.recalled) if setup.state_dir else None
-    desk = Desk(loop, setup.history, keeper, setup.compile_anew, setup.token)
+    adapting = Adapting(loop, setup.recompile, report) if setup.recompile else None
+    desk = Desk(loop, setup.history, keeper, setup.compile_anew, setup.token, adapting)
+    if adapting:
+        loop.observe(adapting.observe)
     metrics, notifier = Metrics(loop, desk), Notifier(loop)
     loop.observe(metrics.observe)
     loop.observe(ScanLog(report).observe)
@@ -83,6 +89,7 @@ async def serve(
             message = f"{name} has started; its page is at {address}/"
             report(Event("started", message, data={"name": name, "url": address}))
             jobs = [notifier.run(), _reload_when(hangup, desk), *([keeper.run()] if keeper else [])]
+            jobs += [adapting.run(desk.reloading)] if adapting else []
             await until_first(control(), *jobs)
     if loop.ramping and not loop.stopped:
         report(Event("ramp_cut", "the ramp was cut short; check the inputs", "warning"))

@@ -1,5 +1,6 @@
 """What a supervisor carries over a restart. The inputs are not part of it: the plant has those."""
 
+from socrt.runtime.adaptation.rows import Adapted
 from socrt.runtime.config.fields import Section
 from socrt.runtime.optimiser.state import Learnt
 from socrt.runtime.supervision.modes import Mode
@@ -15,3 +16,5 @@ class Memory(Section):
     """The single inputs that are in manual."""
     setpoints: tuple[Changed, ...] = ()
     optimiser: Learnt | None = None
+    adapted: Adapted | None = None
+    """It must be compiled, so it comes back by a reload, and `restore` passes it over."""
