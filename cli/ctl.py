@@ -26,6 +26,12 @@ class TargetMode(StrEnum):
     AUTO = "auto"
 
 
+class OptimiserState(StrEnum):
+    ON = "on"
+    OFF = "off"
+    RESET = "reset"
+
+
 Url = Annotated[
     str | None,
     typer.Option("--url", metavar="URL", help="Default: SOCRT_URL, or http://127.0.0.1:9464."),
@@ -103,6 +109,38 @@ def move(
 ) -> None:
     """Move an input that is in manual, no faster than its rate."""
     _change(context, "move", input=name, value=_number(value))
+
+
+@ctl.command()
+def optimiser(
+    context: typer.Context,
+    state: Annotated[OptimiserState, typer.Argument(metavar="on|off|reset")],
+    url: Url = None,
+    token_file: TokenFile = None,
+    state_dir: StateDir = None,
+) -> None:
+    """Switch the optimiser, or go back to the config's setpoints."""
+    _change(context, "optimiser", state=state)
+
+
+@ctl.command()
+def advise(
+    context: typer.Context,
+    pairs: Annotated[list[str], typer.Argument(metavar="NAME=VALUE...")],
+    url: Url = None,
+    token_file: TokenFile = None,
+    state_dir: StateDir = None,
+) -> None:
+    """Give an outside RTO's setpoints to the optimiser."""
+    values = {}
+    for pair in pairs:
+        name, _, value = pair.rpartition("=")
+        if not name:
+            raise InputError(f'"{pair}" is not NAME=VALUE; write it like c=1.9')
+        if name in values:
+            raise InputError(f"{name} is given twice; give it once")
+        values[name] = _number(value)
+    _change(context, "advise", values=values)
 
 
 @ctl.command()

@@ -115,7 +115,12 @@ class _Table:
 def _verdict_lines(verdict: Verdict) -> Iterator[str]:
     for stretch in verdict.stretches:
         line = f"run {stretch.run}: {stretch.scans} scans"
-        if stretch.resumed:
+        if stretch.optimised:
+            line += (
+                ", not compared: they start in a later segment, which does not hold the "
+                "optimiser's recent measurements or advice; replay from the run's first segment"
+            )
+        elif stretch.resumed:
             line += (
                 ", restarted from a segment's stored state; "
                 f"the first {stretch.warm_up} are a warm-up and are not compared"

@@ -14,6 +14,7 @@ from socrt.cli.junit import reporting
 from socrt.cli.prepare import review
 from socrt.cli.progress import progress
 from socrt.cli.trace import Trace
+from socrt.runtime.api.optimiser import optimiser_json
 from socrt.runtime.config.fields import format_duration
 from socrt.runtime.config.models import Config
 from socrt.runtime.errors import InputError
@@ -84,7 +85,9 @@ def simulate(
             if trace:
                 trace.write(simulation.time, snapshot, simulation.disturbances())
             for event in snapshot.events:
-                if event.kind in ("region", "switch") and snapshot.step.switches <= MOST_WARNINGS:
+                switch = event.kind in ("region", "switch")
+                swap = event.kind == "adaptation" and event.data.get("result") == "accepted"
+                if swap or (switch and snapshot.step.switches <= MOST_WARNINGS):
                     when = format_duration(simulation.time)
                     print(printable(f"at {when}: {event.message}"), file=sys.stderr)
                 fresh = event.level != "info" and event.message not in warned
@@ -94,7 +97,8 @@ def simulate(
     results = judge.results()
     if as_json:
         judged = {"expectations": [asdict(result) for result in results]}
-        print(json.dumps(_result(simulation, snapshot) | judged, indent=2))
+        optimiser = {"optimiser": optimiser_json(config, snapshot.optimiser)}
+        print(json.dumps(_result(simulation, snapshot) | optimiser | judged, indent=2))
     else:
         lines = _summary(config, simulation, snapshot)
         if results:

@@ -25,6 +25,8 @@ def describe(status: Json) -> Iterator[str]:
     facts.append(
         ("scans", f"{scan['count']}, {scan['period']:g} s apart; {scan['overruns']} skipped")
     )
+    if optimiser := status.get("optimiser"):
+        facts.append(("optimiser", _optimiser(optimiser)))
     if status["pending"]:
         facts.append(("note", "the last change reaches the plant with the next scan"))
     if status["stopping"]:
@@ -33,6 +35,9 @@ def describe(status: Json) -> Iterator[str]:
     sections: dict[tuple[str, ...], list[Sequence[str]]] = {
         ("CV", "value", "setpoint", "limits", "unit", ""): list(map(_cv, status["cvs"])),
         ("input", "value", "proposed", "limits", "unit", ""): list(map(_input, status["inputs"])),
+        ("adjusted", "value", "centre", "gradient", "limits", "unit", ""): list(
+            map(_adjusted, optimiser["adjusted"] if optimiser else [])
+        ),
         ("bad reading", "value", "quality"): [
             (each["name"], _number(each["value"]), each["quality"])
             for each in status["measurements"]
@@ -50,6 +55,21 @@ def _cv(cv: Json) -> Sequence[str]:
     note = "changed" if cv["changed"] else "" if cv["kind"] == "controlled" else cv["kind"]
     numbers = _number(cv["value"]), _number(cv["setpoint"]), _limits(cv["limits"])
     return cv["name"], *numbers, cv["unit"], note
+
+
+def _optimiser(entry: Json) -> str:
+    state = (entry["activity"] or "working") if entry["active"] else f"paused: {entry['paused']}"
+    cost = "" if entry["cost"] is None else f"; cost {_number(entry['cost'])}"
+    return f"{entry['method']}, {state if entry['enabled'] else 'switched off'}{cost}"
+
+
+def _adjusted(row: Json) -> Sequence[str]:
+    note = ""
+    if advice := row["advice"]:
+        said = f"advised {_number(advice['value'])}, {advice['age']:.0f} s ago"
+        note = ("no advice" if advice["value"] is None else said) + ", stale" * advice["stale"]
+    numbers = (_number(row[key]) for key in ("value", "centre", "gradient"))
+    return row["name"], *numbers, _limits(row["limits"]), row["unit"], note
 
 
 def _input(entry: Json) -> Sequence[str]:

@@ -51,6 +51,9 @@ class Wiring:
     """By input, the place of its read-back in `reads`. `echo` and `permit` are places there too."""
     echo: int | None = None
     permit: int | None = None
+    advice: Mapping[str, int] = field(default_factory=dict)
+    """By adjusted row, the place of an outside RTO's value. `counter` is that of its counter."""
+    counter: int | None = None
 
     @classmethod
     def of_signals(cls, config: Config) -> "Wiring":
@@ -87,7 +90,23 @@ class Wiring:
             permit = read(
                 Channel("permit", opcua.permit, ("plant", "opcua", "permit"), kind="flag")
             )
-        return cls(tuple(reads), tuple(writes), readbacks, echo, permit)
+        return cls(tuple(reads), tuple(writes), readbacks, echo, permit).with_advice(config)
+
+    def with_advice(self, config: Config) -> "Wiring":
+        """With the tags that an outside RTO writes, after all other reads."""
+        section = config.optimiser
+        if section is None or section.external is None:
+            return self
+        reads, advice, counter = list(self.reads), {}, None
+        # Sorted, so that a reload which reorders the rows leaves each in its place.
+        for name in sorted(section.adjust):
+            if (node := section.adjust[name].node) is not None:
+                advice[name] = len(reads)
+                reads.append(Channel(f"{name}.advice", node, ("optimiser", "adjust", name, "node")))
+        if (node := section.external.counter) is not None:
+            counter = len(reads)
+            reads.append(Channel("rto.counter", node, ("optimiser", "external", "counter")))
+        return replace(self, reads=tuple(reads), advice=advice, counter=counter)
 
 
 @dataclass(frozen=True, slots=True)

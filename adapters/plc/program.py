@@ -1,14 +1,17 @@
 """What a PLC does between its tags and the plant, with no OPC UA and no clock."""
 
 from collections.abc import Mapping
+from math import prod
 
 import numpy as np
 
 from socrt.adapters.plc.ownership import Ownership
 from socrt.runtime.arrays import Floats
 from socrt.runtime.config.models import Config, Input
+from socrt.runtime.config.terms import factors
 from socrt.runtime.plant import Channel, Wiring
 from socrt.runtime.supervision.manual import SAFE_SCANS
+from socrt.runtime.supervision.setpoints import rows
 from socrt.simulators.simulation import Simulation
 
 
@@ -33,6 +36,8 @@ class Program:
         """The remote values in force. NaN where the tag tracks the applied value."""
         self._time = simulation.time
         self._echo = 0
+        self.advice = _first_advice(config, self._wiring)
+        """The tags that an outside RTO writes. The program only keeps them."""
 
     @property
     def owner(self) -> int | None:
@@ -81,7 +86,7 @@ class Program:
             tags[wiring.reads[wiring.echo]] = self._echo
         if wiring.permit is not None:
             tags[wiring.reads[wiring.permit]] = self.permit
-        return tags
+        return tags | self.advice
 
     def _drive(self) -> None:
         faults = self._simulation.faults
@@ -99,6 +104,21 @@ class Program:
     def _apply(self, values: Floats, wanted: Floats) -> None:
         if (mask := ~np.isnan(wanted)).any():
             self._simulation.apply(values, mask)
+
+
+def _first_advice(config: Config, wiring: Wiring) -> dict[Channel, float]:
+    """The config's own values, so that a tag which the RTO never writes asks for no move."""
+    if config.optimiser is None:
+        return {}
+    region = config.optimiser.region or next(iter(config.regions))
+    stated, nominal = rows(config, region), config.nominal(region)
+    tags = {} if wiring.counter is None else {wiring.reads[wiring.counter]: 0.0}
+    for name, place in wiring.advice.items():
+        value, terms = stated[name].value, stated[name].terms(name).items()
+        if isinstance(value, str):
+            value = sum(h * prod(nominal[part] for part in factors(term)) for term, h in terms)
+        tags[wiring.reads[place]] = value
+    return tags
 
 
 def _safe_rate(entry: Input, period: float) -> float:

@@ -242,6 +242,7 @@ class PlcServer:
             after = self._simulation.inputs().tolist()
             if beat and self._program.ownership and self._program.ownership.echo == beat:
                 taken.add(at_beat)
+            advised = self._keep_advice(items, [value for _, _, value in verdicts])
             self._requests += 1
             for item, (answer, i, value) in zip(items, verdicts, strict=True):
                 tag, raw = self._tags.get(item.NodeId), item.Value.Value
@@ -254,7 +255,7 @@ class PlcServer:
                     raw=plain(raw.Value if raw else None),
                     value=value,
                     status=answer,
-                    applied=value is not None and i in taken,
+                    applied=value is not None and (i in taken or item.NodeId in advised),
                     permit=self._program.permit,
                     owner=owner,
                     before=None if i is None or i == at_beat else before[i],
@@ -266,6 +267,18 @@ class PlcServer:
             await self._show()
         return [status(answer) for answer, _, _ in verdicts]
 
+    def _keep_advice(
+        self, items: list[ua.WriteValue], values: list[float | None]
+    ) -> set[ua.NodeId]:
+        """An RTO's tags take a value whoever has the plant. Return those that did."""
+        kept = set()
+        for item, value in zip(items, values, strict=True):
+            tag = self._tags.get(item.NodeId)
+            if tag and value is not None and tag.channel in self._program.advice:
+                self._program.advice[tag.channel] = value
+                kept.add(item.NodeId)
+        return kept
+
     def _check(self, item: ua.WriteValue) -> tuple[str, int | None, float | None]:
         """The answer to one item, its place in `Wiring.writes`, and its value if that is taken."""
         if item.NodeId not in self._server.iserver.aspace:
@@ -275,14 +288,14 @@ class PlcServer:
         tag = self._tags.get(item.NodeId)
         if (
             not tag
-            or tag.channel not in self._writable
+            or (tag.channel not in self._writable and tag.channel not in self._program.advice)
             or item.AttributeId != ua.AttributeIds.Value
         ):
             return "BadUserAccessDenied", None, None
         answer, value = tag.take(item)
         if self._simulation.faults.active.get(tag.name) == "refuse":
             answer, value = "BadNotWritable", None
-        return answer, self._writable[tag.channel], value
+        return answer, self._writable.get(tag.channel), value
 
     def _note_read(self, session: str, nodes: list[ua.NodeId]) -> None:
         shown = [(self._tags[node], *self._shown[node]) for node in nodes if node in self._shown]

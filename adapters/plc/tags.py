@@ -30,6 +30,8 @@ class Tag:
         if channel.kind != "number":
             flag = channel.kind == "flag"
             return cls(channel, ua.VariantType.Boolean if flag else ua.VariantType.UInt32)
+        if channel.key[0] == "optimiser":
+            return cls(channel, ua.VariantType.Double)
         signal = config.measurements.get(channel.name) or config.inputs[channel.name]
         counts = isinstance(signal.scale, Scale)
         return cls(channel, ua.VariantType.Int32 if counts else ua.VariantType.Double)
@@ -98,7 +100,7 @@ async def add_tags(
         tags[node] = tag = Tag.of(config, channel)
         name = ua.QualifiedName(tag.name, node.NamespaceIndex)
         variable = await folder.add_variable(node, name, ua.get_default_value(tag.type), tag.type)
-        await variable.set_writable(channel in writable)
+        await variable.set_writable(channel in writable or channel.key[0] == "optimiser")
     if problems:
         raise config.source.error(problems)
     return tags

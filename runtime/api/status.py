@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any, SupportsFloat
+from typing import Any
 
+from socrt.runtime.api.optimiser import known, optimiser_json
 from socrt.runtime.config.models import Config
 from socrt.runtime.page.pushes import Pushes
 from socrt.runtime.service.history import Dated
@@ -44,6 +45,7 @@ def status_json(view: View, pushes: Pushes, *, changeable: bool) -> Json:
         "switches": last.step.switches if last else 0,
         "distances": list(_distances(last)) if last else [],
         "cvs": [cv | {"terms": terms.get(cv["name"], [])} for cv in cvs],
+        "optimiser": _optimiser(view, last) if last else None,
         "changed_setpoints": [each.model_dump(exclude={"row"}) for each in view.memory.setpoints],
         "inputs": list(_inputs(view, last)) if last else [],
         "measurements": list(_measurements(config, last)) if last else [],
@@ -70,12 +72,21 @@ def event_json(dated: Dated) -> Json:
         "level": event.level,
         "event": event.kind,
         "message": event.message,
-        "data": {k: _number(v) if isinstance(v, float) else v for k, v in event.data.items()},
+        "data": {k: known(v) if isinstance(v, float) else v for k, v in event.data.items()},
     }
 
 
-def _number(value: SupportsFloat) -> float | None:
-    return float(value) if math.isfinite(value) else None
+def _optimiser(view: View, last: Snapshot) -> Json | None:
+    found, learnt = optimiser_json(view.plan.config, last.optimiser), view.memory.optimiser
+    return found | {"enabled": learnt.enabled} if found and learnt else found
+
+
+def _adjusted(last: Snapshot) -> dict[str, float]:
+    """The present region's rows that the optimiser sets, with their values in force."""
+    progress = last.optimiser
+    if progress is None or progress.region != last.step.region:
+        return {}
+    return dict(zip(progress.names, progress.values.tolist(), strict=True))
 
 
 def _quality(last: Snapshot, index: int) -> str:
@@ -85,21 +96,22 @@ def _quality(last: Snapshot, index: int) -> str:
 def _distances(last: Snapshot) -> Iterator[Json]:
     for each in last.step.distances:
         yield asdict(each) | {
-            "descriptor": _number(each.descriptor),
-            "margin": _number(each.margin),
+            "descriptor": known(each.descriptor),
+            "margin": known(each.margin),
         }
 
 
-def _row(view: View, region: str, name: str, value: float, setpoint: float) -> Json:
-    config = view.plan.config
+def _row(view: View, last: Snapshot, name: str, value: float, setpoint: float) -> Json:
+    config, region, adjusted = view.plan.config, last.step.region, _adjusted(last)
     row, signal = rows(config, region).get(name), config.measurements.get(name)
     changed = [c.value for c in view.memory.setpoints if (c.region, c.name) == (region, name)]
     return {
         "name": name,
         "kind": "controlled" if row else "constraint",
-        "value": _number(value),
-        "setpoint": changed[0] if changed else _number(setpoint),
+        "value": known(value),
+        "setpoint": changed[0] if changed else known(adjusted.get(name, setpoint)),
         "changed": bool(changed),
+        "adjusted": name in adjusted,
         "limits": row.limits if row else None,
         "unit": (row.unit if row else "") or (signal.unit if signal else ""),
     }
@@ -108,7 +120,7 @@ def _row(view: View, region: str, name: str, value: float, setpoint: float) -> J
 def _cvs(view: View, last: Snapshot) -> Iterator[Json]:
     step = last.step
     for name, value, setpoint in zip(step.cv_names, step.cvs, step.setpoints, strict=True):
-        yield _row(view, step.region, name, value, setpoint)
+        yield _row(view, last, name, value, setpoint)
 
 
 def _fixed(view: View, last: Snapshot) -> Iterator[Json]:
@@ -119,7 +131,7 @@ def _fixed(view: View, last: Snapshot) -> Iterator[Json]:
         for name, row, target in zip(fixing.names, fixing.N, fixing.targets, strict=True):
             if name in config.regions[region.name].fixed:
                 value = sum(float(n) * float(x) for n, x in zip(row, u, strict=True) if n)
-                yield _row(view, region.name, name, value, target) | {"kind": "fixed"}
+                yield _row(view, last, name, value, target) | {"kind": "fixed"}
 
 
 def _inputs(view: View, last: Snapshot) -> Iterator[Json]:
@@ -128,8 +140,8 @@ def _inputs(view: View, last: Snapshot) -> Iterator[Json]:
         at = len(config.measurements) + index
         yield {
             "name": name,
-            "value": _number(last.values[at]),
-            "proposed": _number(last.step.inputs[index]),
+            "value": known(last.values[at]),
+            "proposed": known(last.step.inputs[index]),
             "unit": entry.unit,
             "limits": entry.limits,
             "rate": entry.rate,
@@ -144,7 +156,7 @@ def _measurements(config: Config, last: Snapshot) -> Iterator[Json]:
     for index, (name, entry) in enumerate(config.measurements.items()):
         yield {
             "name": name,
-            "value": _number(last.values[index]),
+            "value": known(last.values[index]),
             "unit": entry.unit,
             "quality": _quality(last, index),
         }
@@ -154,7 +166,7 @@ def _constraints(config: Config, last: Snapshot) -> Iterator[Json]:
     places = {name: index for index, name in enumerate(config.signals)}
     region = config.regions.get(last.step.region)
     for name, entry in config.constraints.items():
-        value = _number(last.values[places[name]]) if last.good[places[name]] else None
+        value = known(last.values[places[name]]) if last.good[places[name]] else None
         low = -math.inf if entry.min is None else entry.min
         high = math.inf if entry.max is None else entry.max
         yield {
@@ -164,5 +176,5 @@ def _constraints(config: Config, last: Snapshot) -> Iterator[Json]:
             "min": entry.min,
             "max": entry.max,
             "active": dict(region.bounds).get(name) if region else None,
-            "margin": None if value is None else _number(min(value - low, high - value)),
+            "margin": None if value is None else known(min(value - low, high - value)),
         }

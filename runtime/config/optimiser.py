@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from socrt.runtime.config.adaptation import Adaptation
 from socrt.runtime.config.fields import (
     Duration,
     NotNegative,
@@ -28,6 +29,10 @@ class Adjusted(Section):
     """The most that it moves in an NCO iteration, dither period or window. Absent: 5 amplitudes."""
     curvature: Positive | None = None
     """An estimate of the cost's second derivative. One that is too large only slows the search."""
+    rate: Positive | None = None
+    """With `external`: the most that it moves in a second."""
+    node: str | None = None
+    """With `external`: the tag that the RTO writes. Absent: it comes through the API."""
 
 
 class Nco(Section):
@@ -58,6 +63,14 @@ class FastEsc(Section):
     """A gradient counts only by what it exceeds so many standard errors."""
 
 
+class External(Section):
+    stale_after: PositiveDuration
+    """Advice that has not been renewed for so long is given up, with an alarm."""
+    fallback: Literal["config", "hold"] = "config"
+    counter: str | None = None
+    """A tag that the RTO changes in each run, which renews values that have stayed the same."""
+
+
 class Optimiser(Section):
     region: str | None = None
     """Where it works. Absent: the first region."""
@@ -67,13 +80,16 @@ class Optimiser(Section):
     nco: Nco | None = None
     esc: Esc | None = None
     fast_esc: FastEsc | None = None
+    adaptation: Adaptation | None = None
+    """Refit the region's controlled rows where the plant runs."""
+    external: External | None = None
 
     @property
     def prices(self) -> dict[str, float]:
         return {self.cost: 1.0} if isinstance(self.cost, str) else self.cost or {}
 
     @property
-    def searches(self) -> tuple[Literal["nco", "esc", "fast_esc"], ...]:
-        """The stated ones. A checked config has at most one."""
-        names: tuple[Literal["nco", "esc", "fast_esc"], ...] = ("nco", "esc", "fast_esc")
+    def searches(self) -> tuple[str, ...]:
+        """The stated ones, of which an outside RTO is one. A checked config has at most one."""
+        names = ("nco", "esc", "fast_esc", "external")
         return tuple(name for name in names if getattr(self, name) is not None)

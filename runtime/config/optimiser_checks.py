@@ -20,23 +20,27 @@ def check_optimiser(config: Config, names: Names, damage: Damage) -> Iterator[Pr
     if title not in config.regions:
         yield Problem((*_AT, "region"), f'no region "{title}"; {suggest(title, config.regions)}')
         return
+    if section.adaptation and not section.model_dump(
+        exclude={"region", "adaptation"}, exclude_defaults=True
+    ):
+        return
     region = config.regions[title]
     for name in section.adjust:
         if name not in (known := [*region.controlled, *region.fixed]):
             message = f'region "{title}" has no controlled or fixed row "{name}"'
             yield Problem((*_AT, "adjust", name), f"{message}; {suggest(name, known)}")
     if len(section.searches) != 1:
-        yield Problem(_AT, "state exactly one of `nco`, `esc` and `fast_esc`")
+        yield Problem(_AT, "state exactly one of `nco`, `esc`, `fast_esc` and `external`")
         return
     if not 0 < len(section.adjust) <= MOST_ADJUSTED:
         yield Problem((*_AT, "adjust"), f"name from 1 to {MOST_ADJUSTED} setpoints or targets")
     yield from _cost(section, names)
-    yield from _excitation(section)
+    yield from _external(section, config) if section.external else _excitation(section)
     yield from _timing(section, config.period)
 
 
 def _cost(section: Optimiser, names: Names) -> Iterator[Problem]:
-    if not section.prices:
+    if not section.prices and not section.external:
         yield Problem((*_AT, "cost"), "a search needs the cost; name a measurement, or give prices")
     for term in section.prices:
         try:
@@ -54,6 +58,9 @@ def _cost(section: Optimiser, names: Names) -> Iterator[Problem]:
 def _excitation(section: Optimiser) -> Iterator[Problem]:
     for name, entry in section.adjust.items():
         key = (*_AT, "adjust", name)
+        for field in ("rate", "node"):
+            if getattr(entry, field) is not None:
+                yield Problem((*key, field), "this is only for `external`; remove it")
         if entry.amplitude is None:
             yield Problem(key, "a search needs its `amplitude`; state it")
         elif 2 * entry.amplitude >= entry.limits[1] - entry.limits[0]:
@@ -62,11 +69,30 @@ def _excitation(section: Optimiser) -> Iterator[Problem]:
             yield Problem(key, "extremum seeking needs its `curvature`; state an estimate")
 
 
+def _external(section: Optimiser, config: Config) -> Iterator[Problem]:
+    assert section.external is not None
+    for name, entry in section.adjust.items():
+        key = (*_AT, "adjust", name)
+        if entry.rate is None:
+            yield Problem(key, "advice from outside is ramped; state its `rate`, per second")
+        for field in ("amplitude", "max_step", "curvature"):
+            if getattr(entry, field) is not None:
+                yield Problem((*key, field), "this is only for a search; remove it")
+        if entry.node is not None and config.plant.opcua is None:
+            yield Problem((*key, "node"), "a tag needs `plant.opcua`; remove it, and use the API")
+    tagged = any(entry.node is not None for entry in section.adjust.values())
+    if section.external.counter is not None and not tagged:
+        message = "a counter renews only values from tags; give a row its `node`, or remove this"
+        yield Problem((*_AT, "external", "counter"), message)
+    if section.external.stale_after < 2 * config.period:
+        yield Problem((*_AT, "external", "stale_after"), "this is under 2 scans; lengthen it")
+
+
 def _timing(section: Optimiser, period: float) -> Iterator[Problem]:
     if section.nco and section.nco.settle < 16 * period:
         yield Problem((*_AT, "nco", "settle"), "this is under 16 scans; lengthen it")
-    if section.esc and section.esc.period < 16 * period:
-        yield Problem((*_AT, "esc", "period"), "this is under 16 scans; lengthen it")
+    if section.esc and section.esc.period < 32 * period:
+        yield Problem((*_AT, "esc", "period"), "this is under 32 scans; lengthen it")
     if fast := section.fast_esc:
         scans = fast.sample / period
         if abs(scans - round(scans)) > 1e-6 * scans or scans < 0.5:

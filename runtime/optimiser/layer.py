@@ -7,22 +7,23 @@ from math import isfinite, nan, prod
 
 import numpy as np
 
-from socrt.runtime.arrays import Bools, Floats, every, some
+from socrt.runtime.arrays import Bools, Floats, every
 from socrt.runtime.config.optimiser import Optimiser
 from socrt.runtime.config.terms import factors
 from socrt.runtime.law.control import ControlLaw
 from socrt.runtime.law.frame import Event, Step
 from socrt.runtime.optimiser.esc import ClassicalEsc
+from socrt.runtime.optimiser.external import Following
 from socrt.runtime.optimiser.fast_esc import FastSeeking
 from socrt.runtime.optimiser.nco import NcoTracking
+from socrt.runtime.optimiser.pausing import Pausing
 from socrt.runtime.optimiser.search import Search
 from socrt.runtime.optimiser.state import Learnt, Progress
 
-SETTLING = 3
-"""After a pause, the loops get this many closed-loop times before the search goes on."""
 
-
-def _search(section: Optimiser, start: Floats) -> Search:
+def _search(section: Optimiser, start: Floats, period: float) -> Search:
+    if section.external is not None:
+        return Following(section.external, section.adjust, start, period)
     adjusted = section.adjust.values()
     if section.nco is not None:
         return NcoTracking(section.nco, adjusted, start)
@@ -44,18 +45,15 @@ class Layer:
         plan = next(each for each in law.plan.regions if each.name == self.region)
         self._configured = np.array([plan.value_of(name) for name in self.names])
         self._values = self._configured
-        self._search = _search(section, self._configured)
+        self._search = _search(section, self._configured, config.period)
+        self._limits = tuple(entry.limits for entry in section.adjust.values())
         self._prices = [
             (price, [config.signals.index(name) for name in factors(term)])
             for term, price in section.prices.items()
         ]
         self._priced = np.zeros(len(config.signals), dtype=bool)
         self._priced[[i for _, parts in self._prices for i in parts]] = True
-        pinned = {name for name, _ in config.regions[self.region].bounds}
-        self._unpinned = np.array([name not in pinned for name in config.inputs])
-        self._settling = SETTLING * max(plan.response, plan.fixing.ramp)
-        self._calm_for = 0.0
-        self._switches = 0
+        self._pausing = Pausing(law, self.region)
         self._paused = "starting"
         self._cost = nan
         stated = config.regions[self.region]
@@ -65,6 +63,11 @@ class Layer:
             for name, row in zip(self.names, rows, strict=True)
         ]
         self._digest = sha256(json.dumps([text, section.prices]).encode()).hexdigest()[:16]
+
+    @property
+    def following(self) -> Following | None:
+        """The outside RTO's side, if that is where the values come from."""
+        return self._search if isinstance(self._search, Following) else None
 
     def progress(self) -> Progress:
         search = self._search
@@ -78,6 +81,9 @@ class Layer:
             values=self._values,
             centre=search.centre,
             gradient=search.gradient,
+            region=self.region,
+            limits=self._limits,
+            advice=self.following.advice() if self.following else (),
         )
 
     def learnt(self) -> Learnt:
@@ -103,8 +109,8 @@ class Layer:
 
     def reset(self) -> None:
         """Go back to the config's values, and forget what was learnt."""
-        self._search = _search(self._section, self._configured)
-        self._calm_for = 0.0
+        self._search = _search(self._section, self._configured, self._law.plan.config.period)
+        self._pausing.restart()
         self._apply(self._configured, at_once=False)
 
     def observe(
@@ -113,12 +119,11 @@ class Layer:
         """Take a scan, and set the next one's setpoints. `obstacle` is any other cause to pause."""
         known = every(good | ~self._priced)
         self._cost = nan
-        if known:
+        if known and self._prices:
             self._cost = sum(p * prod(float(values[i]) for i in parts) for p, parts in self._prices)
-        why = self._why_pause(step, good, obstacle)
-        self._calm_for = 0.0 if why else self._calm_for + dt
-        if not why and self._calm_for <= self._settling:
-            why = "the loops are settling"
+        obstacle = obstacle if self.enabled else "it is switched off"
+        blind = not (self.following or isfinite(self._cost))
+        why = self._pausing.why(step, good, obstacle, dt, blind=blind)
         before, self._paused = self._paused, why
         if bool(why) != bool(before):
             yield Event(
@@ -127,20 +132,6 @@ class Layer:
             self._search.restart()
         wanted = self._search.centre if why else self._search.observe(self._cost, dt)
         self._apply(wanted, at_once=True)
-
-    def _why_pause(self, step: Step, good: Bools, obstacle: str) -> str:
-        switched, self._switches = step.switches != self._switches, step.switches
-        if not self.enabled:
-            return "it is switched off"
-        if obstacle:
-            return obstacle
-        if step.region != self.region or switched:
-            return f'the plant is not settled in region "{self.region}"'
-        if not isfinite(self._cost) or some(self._law.needs & ~good):
-            return "a reading is bad"
-        if some(step.saturated & self._unpinned) or self._law.cascade_saturated:
-            return "an input or a cascade is at a limit"
-        return "a constraint is violated, or the regions chatter" if step.faults else ""
 
     def _apply(self, values: Floats, *, at_once: bool) -> None:
         for name, old, new in zip(self.names, self._values.tolist(), values.tolist(), strict=True):

@@ -7,6 +7,16 @@ from socrt.runtime.config.fields import Number, Section
 
 
 @dataclass(frozen=True, slots=True)
+class Advice:
+    """An outside RTO's last word on one row."""
+
+    value: float
+    """As it came, before any clamp. NaN if there has been none."""
+    age: float
+    stale: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Progress:
     method: str
     enabled: bool
@@ -20,6 +30,10 @@ class Progress:
     """The setpoints and targets in force, with their excitation."""
     centre: Floats
     gradient: Floats
+    region: str
+    limits: tuple[tuple[float, float], ...]
+    advice: tuple[Advice, ...] = ()
+    """Empty for a search."""
 
 
 class Learnt(Section):

@@ -66,6 +66,8 @@ class Stretch:
     """The scans at its start that were not compared."""
     astray: bool = False
     """It outlasted its warm-up, and never came to agree with the recording."""
+    optimised: bool = False
+    """It was resumed with an optimiser, whose working state is not stored. None is compared."""
 
 
 @dataclass
@@ -82,7 +84,7 @@ class Verdict:
 
     @property
     def same(self) -> bool:
-        astray = any(stretch.astray for stretch in self.stretches)
+        astray = any(stretch.astray or stretch.optimised for stretch in self.stretches)
         return self.compared > 0 and self.first is None and not astray
 
 
@@ -146,6 +148,12 @@ def warm_up_time(plan: Plan, speed: float) -> float:
     return max(timers) + 2 * config.faults.longest_gap(config.period) + FEWEST_SCANS * config.period
 
 
+def cuts_into_a_search(start: Start) -> bool:
+    """No warm-up helps then: the phase of the excitation, and any advice, are gone for good."""
+    section = start.deployment.config.optimiser
+    return start.resumed and section is not None and bool(section.adjust)
+
+
 class _Player:
     def __init__(self, start: Start, plan: Plan, tolerance: float, verdict: Verdict) -> None:
         header = self._header = start.header
@@ -158,7 +166,7 @@ class _Player:
         if header.stopping:
             self.supervisor.stop()
         self._tolerance, self._verdict = tolerance, verdict
-        self._stretch = Stretch(start.run, start.resumed)
+        self._stretch = Stretch(start.run, start.resumed, optimised=cuts_into_a_search(start))
         verdict.stretches.append(self._stretch)
         self._names = tuple(plan.config.inputs)
         self._warming = start.resumed
@@ -177,7 +185,7 @@ class _Player:
                 self._beats_ahead = replayed[count] - recorded[count]
             recorded, replayed = recorded[:count], replayed[:count]
         found, largest = self._compare(scan, snapshot, recorded, replayed)
-        if self._warming:
+        if self._warming and not stretch.optimised:
             self._warm_in -= scan.dt
             due = self._warm_in < 0
             self._warming, stretch.astray = not due or found is not None, due and found is not None

@@ -10,10 +10,11 @@ import numpy as np
 from socrt.runtime.errors import InputError, suggest
 from socrt.runtime.law.frame import Frame
 from socrt.runtime.law.plan import Plan
+from socrt.runtime.plant import Wiring
 from socrt.runtime.recording.entries import Call, RecordedScan
 from socrt.runtime.recording.historian import Samples
 from socrt.runtime.recording.reader import Entry, Reload, Start
-from socrt.runtime.recording.replay import Pair, make_call, moves
+from socrt.runtime.recording.replay import Pair, cuts_into_a_search, make_call, moves
 from socrt.runtime.supervision.commands import CommandError, SetMode
 from socrt.runtime.supervision.memory import Memory
 from socrt.runtime.supervision.modes import Mode
@@ -80,7 +81,8 @@ def on_recording(
 ) -> Iterator[Pair]:
     """With the recorded commands, but in auto in place of shadow, and with no handshake."""
     config, plan = plan.config, _unanswered(plan)
-    names = tuple(config.inputs)
+    names, wiring = tuple(config.inputs), Wiring.of_signals(config).with_advice(config)
+    tags = [channel.name for channel in wiring.reads[len(config.signals) :]]
     for entry in entries:
         if isinstance(entry, Start):
             start, recorded = entry, entry.deployment.config
@@ -88,8 +90,14 @@ def on_recording(
             inputs = _places(names, tuple(recorded.inputs), "input")
             if recorded.period != config.period:
                 warn(f"the scans are the recorded ones, {recorded.period:g} s apart")
+            reads = start.header.reads
+            advice = [reads.index(tag) if tag in reads else -1 for tag in tags]
+            if -1 in advice:
+                warn("the recording lacks some of the RTO's tags, so they are taken as bad")
+            if cuts_into_a_search(start):
+                warn("this starts in a later segment, so the optimiser's moves will differ")
             memory = _closed(start.header.memory)
-            supervisor = Supervisor(plan, memory.target, speed=start.header.speed)
+            supervisor = Supervisor(plan, memory.target, wiring, speed=start.header.speed)
             if start.resumed:
                 supervisor.restore(memory)
         elif isinstance(entry, Reload):
@@ -101,7 +109,7 @@ def on_recording(
                 warn(f"this config refuses a recorded command: {error}")
         else:
             snapshot = (
-                supervisor.scan(_frame(entry, signals))
+                supervisor.scan(_frame(entry, signals, advice))
                 if entry.connected
                 else supervisor.lost(entry.dt, entry.lost)
             )
@@ -113,9 +121,14 @@ def on_recording(
             yield Pair(start.run, entry.wall, entry.time, names, applied, *both, snapshot)
 
 
-def _frame(scan: RecordedScan, signals: list[int]) -> Frame:
+def _frame(scan: RecordedScan, signals: list[int], advice: list[int]) -> Frame:
     """Only the status is taken over. The other checks on a reading are the given config's."""
-    return Frame(scan.values[signals], scan.quality[signals] != Quality.STATUS, scan.dt)
+    values, good = scan.values[signals], scan.quality[signals] != Quality.STATUS
+    if advice:
+        frame = scan.frame
+        values = np.append(values, frame.values[advice])
+        good = np.append(good, [place >= 0 and frame.good[place] for place in advice])
+    return Frame(values, good, scan.dt)
 
 
 def _follow(supervisor: Supervisor, call: Call) -> None:

@@ -16,7 +16,9 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
+from socrt.runtime.adaptation.rows import basis_of
 from socrt.runtime.config.models import Config
+from socrt.runtime.optimiser.state import Progress
 from socrt.runtime.service.desk import Desk
 from socrt.runtime.service.gate import describe
 from socrt.runtime.service.loop import Scan, ScanLoop, View
@@ -80,10 +82,17 @@ class Metrics(Collector):
         )
         yield _results("socrt_commands", "Commands to the API.", self._desk.commands)
         yield _results("socrt_reloads", "Reloads of the config.", self._desk.reloads)
+        if self._desk.adapting and basis_of(view.plan.config):
+            adapter = self._desk.adapting.adapter
+            yield _results("socrt_adaptation_swaps", "Changes of H.", adapter.swaps)
+            gradient, text = adapter.gradient, "The cost's gradient by input, from the samples."
+            yield _gauge("socrt_adaptation_gradient", text, gradient, gradient.values())
         yield from self._alarms(view)
         if view.scan is not None:
             yield from self._state(view, view.scan.snapshot)
             yield from self._signals(view.plan.config, view.scan.snapshot)
+            if progress := view.scan.snapshot.optimiser:
+                yield from _optimiser(progress)
 
     def _alarms(self, view: View) -> Iterator[Metric]:
         active = {alarm.name: alarm.active for alarm in view.alarms}
@@ -132,6 +141,20 @@ class Metrics(Collector):
             ("input_saturated", "1 if a limit holds the input back.", inputs, step.saturated),
         ):
             yield _gauge(f"socrt_{name}", text, names, values)
+
+
+def _optimiser(progress: Progress) -> Iterator[Metric]:
+    text = "1 if the optimiser is working; 0 if it is paused or off."
+    yield GaugeMetricFamily("socrt_optimiser_active", text, float(not progress.paused))
+    yield GaugeMetricFamily("socrt_optimiser_cost", "The measured cost.", progress.cost)
+    names = progress.names
+    text = "An adjusted setpoint, without its excitation."
+    yield _gauge("socrt_optimiser_centre", text, names, progress.centre)
+    text = "The estimate of the cost's gradient."
+    yield _gauge("socrt_optimiser_gradient", text, names, progress.gradient)
+    if progress.advice:
+        text, ages = "The age of an outside RTO's advice.", (each.age for each in progress.advice)
+        yield _gauge("socrt_optimiser_advice_age_seconds", text, names, ages)
 
 
 def _results(name: str, text: str, counts: Mapping[str, int]) -> Metric:

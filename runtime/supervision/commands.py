@@ -50,7 +50,14 @@ class SetOptimiser(Section):
     state: Literal["on", "off", "reset"]
 
 
-Command = SetMode | SetSetpoint | Move | Acknowledge | SetOptimiser
+class Advise(Section):
+    """An outside RTO's values for the optimiser's rows. All are taken, or none."""
+
+    command: Literal["advise"] = "advise"
+    values: Annotated[dict[str, Number], Field(min_length=1)]
+
+
+Command = SetMode | SetSetpoint | Move | Acknowledge | SetOptimiser | Advise
 COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="command")])
 
 

@@ -1,12 +1,16 @@
 """The supervisor's side of the optimiser, which a config may or may not have."""
 
 from collections.abc import Iterable
+from math import nan
 
+from socrt.runtime.adaptation.watch import Watch, Watched
 from socrt.runtime.law.control import ControlLaw
-from socrt.runtime.law.frame import Event
+from socrt.runtime.law.frame import Event, Frame
+from socrt.runtime.optimiser.external import Tags
 from socrt.runtime.optimiser.layer import Layer
 from socrt.runtime.optimiser.state import Learnt, Progress
-from socrt.runtime.supervision.commands import CommandError, SetOptimiser, SetSetpoint
+from socrt.runtime.plant import Wiring
+from socrt.runtime.supervision.commands import Advise, CommandError, SetOptimiser, SetSetpoint
 from socrt.runtime.supervision.modes import Mode
 from socrt.runtime.supervision.setpoints import Changed
 from socrt.runtime.supervision.snapshot import Snapshot
@@ -18,7 +22,13 @@ class Optimising:
 
     def __init__(self, law: ControlLaw, learnt: Learnt | None = None) -> None:
         section = law.plan.config.optimiser
-        self._layer = Layer(law, section) if section else None
+        self._layer = Layer(law, section) if section and section.adjust else None
+        adaptation = section and section.adaptation
+        self._watch = Watch(law, adaptation.interval) if adaptation else None
+        self._parts = [part for part in (self._layer, self._watch) if part]
+        self.adapted = self._watch.adapted if self._watch else None
+        if self._watch and learnt:
+            self._watch.enabled = learnt.enabled
         self._pending: tuple[Snapshot, str, float] | None = None
         self._events: list[Event] = []
         if self._layer and learnt:
@@ -26,16 +36,35 @@ class Optimising:
 
     def leave(self, snapshot: Snapshot, dt: float, *, interfered: bool) -> None:
         """`interfered`: an input is in manual, or does not follow its writes."""
-        if self._layer:
+        if self._parts:
             obstacle = "an input is in manual or does not follow" if interfered else ""
             if snapshot.mode is not Mode.AUTO:
                 obstacle = f"the mode is {snapshot.mode}"
             self._pending = snapshot, obstacle, dt
 
+    def hear(self, frame: Frame, wiring: Wiring) -> dict[str, str]:
+        """Take an outside RTO's tags from a frame, and return the faults of its advice."""
+        if self._layer is None or (following := self._layer.following) is None:
+            return {}
+
+        def read(place: int | None) -> float:
+            return float(frame.values[place]) if place is not None and frame.good[place] else nan
+
+        values = {name: read(place) for name, place in wiring.advice.items()}
+        following.hear(Tags(values, read(wiring.counter)), frame.dt)
+        return following.faults() if self._layer.enabled else {}
+
     def work(self) -> None:
-        if self._layer and self._pending:
+        if self._pending:
             (last, obstacle, dt), self._pending = self._pending, None
-            self._events += self._layer.observe(last.step, last.values, last.good, obstacle, dt)
+            for part in self._parts:
+                self._events += part.observe(last.step, last.values, last.good, obstacle, dt)
+
+    def watched(self) -> Watched | None:
+        if self._watch is None:
+            return None
+        self.work()
+        return self._watch.watched()
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
@@ -46,16 +75,31 @@ class Optimising:
 
     def learnt(self) -> Learnt | None:
         self.work()
-        return self._layer.learnt() if self._layer else None
+        if self._layer:
+            return self._layer.learnt()
+        return Learnt(enabled=self._watch.enabled) if self._watch else None
 
     def command(self, command: SetOptimiser) -> str:
-        if self._layer is None:
+        if not self._parts:
             raise CommandError("this config has no `optimiser`")
         if command.state == "reset":
-            self._layer.reset()
+            for part in self._parts:
+                part.reset()
             return "the optimiser starts anew from the config's setpoints"
-        self._layer.enabled = command.state == "on"
+        for part in self._parts:
+            part.enabled = command.state == "on"
         return f"the optimiser is {command.state}"
+
+    def advise(self, command: Advise) -> str:
+        if self._layer is None or self._layer.following is None:
+            raise CommandError("this config has no `optimiser.external`, so it takes no advice")
+        try:
+            self._layer.following.advise(command.values)
+        except ValueError as error:
+            raise CommandError(str(error)) from None
+        taken = ", ".join(f"{name} = {value:g}" for name, value in command.values.items())
+        paused = self._layer.progress().paused
+        return f"the advice is {taken}" + (f"; the optimiser is paused: {paused}" if paused else "")
 
     def guard(self, command: SetSetpoint) -> None:
         """Refuse an operator's change to a setpoint that the optimiser would overwrite."""
@@ -66,5 +110,4 @@ class Optimising:
         return [change for change in changes if not self._owns(change.region, change.name)]
 
     def _owns(self, region: str | None, name: str) -> bool:
-        layer = self._layer
-        return layer is not None and name in layer.names and region in (None, layer.region)
+        return any(name in part.names and region in (None, part.region) for part in self._parts)

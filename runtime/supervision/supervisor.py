@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from socrt.runtime.adaptation.watch import Watched
 from socrt.runtime.arrays import Bools, Floats, every, some
 from socrt.runtime.law.control import ControlLaw
 from socrt.runtime.law.frame import Event, Frame, Step
@@ -10,6 +11,7 @@ from socrt.runtime.plant import Wiring
 from socrt.runtime.supervision.alarms import Alarm, Alarms
 from socrt.runtime.supervision.commands import (
     Acknowledge,
+    Advise,
     Command,
     CommandError,
     Move,
@@ -79,6 +81,11 @@ class Supervisor:
     def alarms(self) -> tuple[Alarm, ...]:
         return self._alarms.listed
 
+    @property
+    def watched(self) -> Watched | None:
+        """What CV adaptation has to work on. None if the config has none."""
+        return self._optimising.watched()
+
     def memory(self) -> Memory:
         return Memory(
             target=self.target,
@@ -87,6 +94,7 @@ class Supervisor:
             manual=self._hand.names,
             setpoints=self._setpoints.changed,
             optimiser=self._optimising.learnt(),
+            adapted=self._optimising.adapted,
         )
 
     def restore(self, memory: Memory) -> None:
@@ -132,6 +140,8 @@ class Supervisor:
                 done = self._setpoints.change(command)
             case SetOptimiser():
                 done = self._optimising.command(command)
+            case Advise():
+                done = self._optimising.advise(command)
             case Acknowledge(alarm=alarm):
                 done = self._alarms.acknowledge(alarm)
         self._events.append(Event("command", done))
@@ -211,6 +221,7 @@ class Supervisor:
         events, self._events = [*self._events, *self._optimising.take_events(), *step.events], []
         events += self._enter(outcome.mode, reason if outcome.mode is not self.target else "")
         faults |= self._signal_faults(quality, u) | step.faults | self._outside_faults
+        faults |= self._optimising.hear(frame, self.wiring)
         events += self._alarms.update(faults, self._time)
         snapshot = Snapshot(
             time=self._time,

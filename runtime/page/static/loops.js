@@ -35,12 +35,13 @@ function fillCv(row, cv, { region, mode }) {
   put(row.note, mode === "auto" ? KINDS[cv.kind] : "not being controlled");
   put(row.value, quantity(value, unit), value === null && "warning");
   const [low, high] = [setpoint - reach(cv), setpoint + reach(cv)];
-  const aim = `setpoint ${quantity(setpoint, unit)}${cv.changed ? " (changed by an operator)" : ""}`;
+  const by = cv.adjusted ? " (set by the optimiser)" : cv.changed ? " (changed by an operator)" : "";
+  const aim = `setpoint ${quantity(setpoint, unit)}${by}`;
   const labels = [quantity(low, unit), aim, quantity(high, unit)];
   bar(row.bar, { low, high, value, mark: setpoint, labels });
   // The region is named, since it may change while the dialog is open.
   const command = { action: "setpoint", body: { name, region, value: null } };
-  offer(row.change, limits !== null, `Setpoint of ${name}`, () =>
+  offer(row.change, limits !== null && !cv.adjusted, `Setpoint of ${name}`, () =>
     confirm({
       ...command,
       question: `Change the setpoint of ${name}?`,

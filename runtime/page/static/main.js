@@ -6,11 +6,13 @@ import { showDemo } from "./demo.js";
 import { byId, put } from "./dom.js";
 import { updateEvents } from "./events.js";
 import { showLoops } from "./loops.js";
+import { showOptimiser } from "./optimiser.js";
 import { showOverview } from "./overview.js";
 import { showRegions } from "./regions.js";
 import { updateTrends } from "./trends.js";
 import { clock } from "./words.js";
 
+const PARTS = [showOverview, showLoops, showOptimiser, showRegions, showDemo];
 const STATUS_MS = 500;
 const HISTORY_MS = 1000;
 
@@ -40,7 +42,7 @@ async function updateStatus() {
     return;
   }
   try {
-    for (const show of [showOverview, showLoops, showRegions, showDemo]) show(status);
+    for (const show of PARTS) show(status);
   } catch (error) {
     setStale("the page cannot show the service's answer; reload it");
     throw error;

@@ -1,0 +1,134 @@
+"""Setpoints from an outside RTO, in the place of a search."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import isfinite, nan
+
+import numpy as np
+
+from socrt.runtime.arrays import Floats
+from socrt.runtime.config.fields import format_duration
+from socrt.runtime.config.optimiser import Adjusted, External
+from socrt.runtime.errors import suggest
+from socrt.runtime.optimiser.search import Search
+from socrt.runtime.optimiser.state import Advice
+
+
+@dataclass(frozen=True, slots=True)
+class Tags:
+    """One scan's reading of the RTO's tags. NaN stands for a bad one."""
+
+    values: Mapping[str, float] = field(default_factory=dict)
+    counter: float = nan
+
+
+@dataclass(slots=True)
+class _Row:
+    entry: Adjusted
+    configured: float
+    advised: float = nan
+    age: float = 0.0
+    """Of the advice. While there is none, the time since the start."""
+    seen: float = nan
+    """The tag's last good value."""
+    readable: bool = True
+
+    def take(self, value: float) -> None:
+        self.advised, self.age = value, 0.0
+
+
+class Following(Search):
+    """Ramps each row to its advice. Only a change shows that the RTO lives, so what a tag holds at
+    the start is not advice: it may be left over from one that died long ago."""
+
+    def __init__(
+        self, section: External, adjusted: Mapping[str, Adjusted], start: Floats, period: float
+    ) -> None:
+        super().__init__(adjusted.values(), start)
+        self._section, self._period = section, period
+        self._rows = {
+            name: _Row(entry, value)
+            for (name, entry), value in zip(adjusted.items(), start.tolist(), strict=True)
+        }
+        self._rates = np.array([entry.rate for entry in adjusted.values()], dtype=float)
+        self._counter = nan
+
+    def restart(self) -> None:
+        """Advice outlives a pause, and ages during it."""
+
+    def hear(self, tags: Tags, dt: float) -> None:
+        """Call in every scan, paused or not."""
+        counted = _changed(self._counter, tags.counter)
+        if isfinite(tags.counter):
+            self._counter = tags.counter
+        for name, row in self._rows.items():
+            row.age += dt
+            if row.entry.node is None:
+                continue
+            value = tags.values.get(name, nan)
+            row.readable = isfinite(value)
+            if row.readable:
+                if counted or _changed(row.seen, value):
+                    row.take(value)
+                row.seen = value
+
+    def advise(self, values: Mapping[str, float]) -> None:
+        """Take all of them, or raise ValueError and take none."""
+        for name, value in values.items():
+            if name not in self._rows:
+                raise ValueError(f'the RTO does not set "{name}"; {suggest(name, self._rows)}')
+            entry = self._rows[name].entry
+            if entry.node is not None:
+                raise ValueError(f"{name} comes from the tag {entry.node}; write it there")
+            low, high = entry.limits
+            if not low <= value <= high:
+                raise ValueError(f"{value:g} is outside the limits of {name}, {low:g} to {high:g}")
+        for name, value in values.items():
+            self._rows[name].take(value)
+
+    def observe(self, cost: float, dt: float) -> Floats:
+        aims = np.array([self._aim(row) for row in self._rows.values()])
+        # Skipped scans are not made up, as that would be a step.
+        reach = self._rates * min(dt, self._period)
+        before = self.centre
+        self.centre = np.where(np.isnan(aims), before, aims.clip(before - reach, before + reach))
+        moving = bool((self.centre != before).any())
+        if any(map(self._stale, self._rows.values())):
+            self.activity = "the advice is stale"
+        elif moving:
+            self.activity = "ramping to the advice"
+        else:
+            self.activity = "waiting for advice" if np.isnan(aims).any() else "at the advice"
+        return self.centre
+
+    def advice(self) -> tuple[Advice, ...]:
+        return tuple(Advice(row.advised, row.age, self._stale(row)) for row in self._rows.values())
+
+    def faults(self) -> dict[str, str]:
+        found = {}
+        for name, row in self._rows.items():
+            low, high = row.entry.limits
+            if self._stale(row):
+                back = self._section.fallback == "config"
+                found[f"rto:{name}"] = (
+                    f"no fresh advice for {name} in {format_duration(self._section.stale_after)}; "
+                    + ("it goes back to the config's value" if back else "it is held")
+                )
+            elif row.advised < low or row.advised > high:
+                found[f"rto_limit:{name}"] = (
+                    f"the advice for {name} is outside {low:g} to {high:g}, and is clamped"
+                )
+        return found
+
+    def _stale(self, row: _Row) -> bool:
+        return row.age > self._section.stale_after
+
+    def _aim(self, row: _Row) -> float:
+        """NaN holds the row where it is."""
+        if self._stale(row):
+            return row.configured if self._section.fallback == "config" else nan
+        return float(np.clip(row.advised, *row.entry.limits)) if row.readable else nan
+
+
+def _changed(old: float, new: float) -> bool:
+    return isfinite(old) and isfinite(new) and old != new
