@@ -46,7 +46,7 @@ class Adapter:
         if watched.reset:
             self._resetting = True
             return refitted(config, {})
-        section = config.optimiser and config.optimiser.adaptation
+        section = config.optimiser.adaptation if config.optimiser else None
         if section is None or (basis := section.basis) is None or halves is None:
             return None
         if self._skip:

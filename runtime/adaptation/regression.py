@@ -57,4 +57,4 @@ def fit_at(y: Floats, basis: Basis, section: Adaptation) -> LocalFit:
 def _inverse(X: Floats, weights: Floats, ridge: float) -> Floats:
     """Of the normal equations. Its first entry grows fast as the point leaves the samples."""
     penalty = np.diag([0.0, *[ridge**2] * (X.shape[1] - 1)])
-    return np.linalg.inv((X.T * weights) @ X + penalty)
+    return np.asarray(np.linalg.inv((X.T * weights) @ X + penalty), dtype=np.float64)
