@@ -8,9 +8,10 @@ from socrt.runtime.arrays import Floats
 from socrt.runtime.config.optimiser import Adjusted, Esc
 from socrt.runtime.optimiser.search import Search
 
-WASHOUT = 0.5
-SMOOTHING = 0.3
-"""The time constants of the high-pass and the low-pass filter, in dither periods."""
+WASHOUT = 0.3
+"""The time constant of the high-pass filter, in dither periods."""
+BINS = 32
+"""The low-pass filter is the mean over one period, in so many parts. It leaves no ripple."""
 
 
 class ClassicalEsc(Search):
@@ -27,15 +28,23 @@ class ClassicalEsc(Search):
     def restart(self) -> None:
         self._time = 0.0
         self._mean: float | None = None
-        self._smoothed = np.zeros_like(self.centre)
+        self._bins = np.zeros((BINS, len(self.centre)))
+        self._counts = np.zeros(BINS)
+        self._bin = 0
+        self.gradient = np.full(len(self.centre), np.nan)
 
     def observe(self, cost: float, dt: float) -> Floats:
         mean = cost if self._mean is None else self._mean
         self._mean = mean + (cost - mean) * -np.expm1(-dt / (WASHOUT * self._slowest))
         product = (cost - self._mean) * 2 * self._dither() / self.amplitude
-        share = -np.expm1(-dt / (SMOOTHING * self._slowest))
-        self.gradient = self._smoothed = self._smoothed + (product - self._smoothed) * share
-        self.step(-self.gradient / self.curvature * dt / self._response, dt / self._slowest)
+        if (now := int(self._time / self._slowest * BINS) % BINS) != self._bin:
+            if self._time >= self._slowest:
+                self.gradient = self._bins.sum(axis=0) / self._counts.sum()
+            self._bin, self._bins[now], self._counts[now] = now, 0.0, 0.0
+        self._bins[now] += product
+        self._counts[now] += 1
+        if self._time > self._slowest:
+            self.step(-self.gradient / self.curvature * dt / self._response, dt / self._slowest)
         self._time += dt
         return self.excited(self._dither())
 

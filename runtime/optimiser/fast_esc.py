@@ -11,6 +11,8 @@ from socrt.runtime.optimiser.arx import history, steady_gain
 from socrt.runtime.optimiser.search import Search, significant
 
 FITS_A_WINDOW = 20
+PACE = 4
+"""The centre nears its goal with a time constant of a quarter window, to smooth out the fits."""
 
 
 def _prbs() -> Floats:
@@ -56,7 +58,7 @@ class FastSeeking(Search):
             self._goal = self.centre
         elif self._samples % -(-settings.window // FITS_A_WINDOW) == 0:
             self._aim(np.array(self._window))
-        self.step(self._goal - self.centre, 1 / settings.window)
+        self.step((self._goal - self.centre) * PACE / settings.window, 1 / settings.window)
         self._values = self.excited(
             PRBS[(self._samples // settings.bit + self._shifts) % len(PRBS)]
         )

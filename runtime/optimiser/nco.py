@@ -10,6 +10,7 @@ from socrt.runtime.optimiser.search import Search, significant
 from socrt.runtime.optimiser.steady import Level, SteadyState
 
 SIGNIFICANCE = 2.0
+PATIENCE = 2.0
 MOST_BEND = 4.0
 """One update may change the curvature along its step by at most this factor."""
 
@@ -64,23 +65,29 @@ class NcoTracking(Search):
         self, unit: Floats, sign: float
     ) -> Generator[Floats, tuple[float, float], tuple[float, float]]:
         """The derivative along one setpoint, and its standard error."""
-        first = yield from self._level(sign * unit)
-        middle = yield from self._level(-sign * unit)
+        levels: list[Level] = []
         while True:
-            last = yield from self._level(sign * unit)
-            rise = (first.mean + last.mean) / 2 - middle.mean
-            error = float(np.sqrt((first.error**2 + last.error**2) / 4 + middle.error**2))
-            noise = 3 * float(np.hypot(first.error, last.error))
-            allowed = max(abs(rise) / 2, noise, self._detector().tolerance(last.mean))
-            if abs(last.mean - first.mean) <= allowed:
-                width = float((self.excited(unit) - self.excited(-unit)) @ unit)
-                return sign * rise / width, error / width
-            first, middle, sign, self._last = middle, last, -sign, None
+            sign = -sign if levels else sign
+            level, prompt = yield from self._level(sign * unit)
+            # A cost that took long to settle was being disturbed, so what came before is void.
+            levels = [*levels[-2:], level] if prompt else [level]
+            if len(levels) == 3:
+                first, middle, last = levels
+                rise = (first.mean + last.mean) / 2 - middle.mean
+                error = float(np.sqrt((first.error**2 + last.error**2) / 4 + middle.error**2))
+                noise = 3 * float(np.hypot(first.error, last.error))
+                allowed = max(abs(rise) / 2, noise, self._detector().tolerance(last.mean))
+                if abs(last.mean - first.mean) <= allowed:
+                    width = float((self.excited(unit) - self.excited(-unit)) @ unit)
+                    return sign * rise / width, error / width
+            if not prompt or len(levels) == 3:
+                self._last = None
 
     def _detector(self) -> SteadyState:
         return SteadyState(self._settings.settle / 2, self._settings.tolerance)
 
-    def _level(self, pattern: Floats) -> Generator[Floats, tuple[float, float], Level]:
+    def _level(self, pattern: Floats) -> Generator[Floats, tuple[float, float], tuple[Level, bool]]:
+        """The steady cost under a perturbation, and whether it came in the expected time."""
         detector, waited = self._detector(), 0.0
         while True:
             late = waited > self._settings.settle
@@ -89,11 +96,11 @@ class NcoTracking(Search):
             waited += dt
             level = detector.observe(cost, dt)
             if level is not None and waited >= self._settings.settle:
-                return level
+                return level, waited <= PATIENCE * self._settings.settle
 
     def _rest(self) -> Plan:
         still = np.zeros_like(self.centre)
-        first = yield from self._level(still)
+        first, _ = yield from self._level(still)
         self.activity, detector, waited = "resting", self._detector(), 0.0
         while waited < self._settings.rest:
             cost, dt = yield still

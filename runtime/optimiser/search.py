@@ -45,7 +45,8 @@ class Search(ABC):
 
     def excited(self, pattern: Floats) -> Floats:
         """The centre, plus amplitudes times a pattern within +-1."""
-        return np.minimum(np.maximum(self.centre + self.amplitude * pattern, self.low), self.high)
+        values: Floats = self.centre + self.amplitude * pattern
+        return values.clip(self.low, self.high)
 
     def step(self, wanted: Floats, share: float = 1.0) -> Floats:
         """Move the centre by at most `share` of `max_step`, and return the move that was made.

@@ -32,7 +32,9 @@ def test_the_demo_stays_when_told_and_never_dials_the_configs_plant(tmp_path):
         config = save_mixer(tmp_path, plc.getsockname()[1])
         (tmp_path / "step.yaml").write_text("duration: 1 s")
         with started("demo", config, "--stay", "--listen", "127.0.0.1:0") as demo:
-            port = demo.until(lambda: re.search(r":(\d+)/metrics", demo.output))[1]
+            port = demo.until(
+                lambda: re.search(r"page is at http://127.0.0.1:(\d+)/", demo.output)
+            )[1]
             demo.until(lambda: scrape(port).get("socrt_cycles_total", 0) >= 3)
             assert demo.stop() == 0
         plc.setblocking(False)

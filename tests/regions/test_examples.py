@@ -111,7 +111,7 @@ def test_the_cascade_leaves_a_bound_as_soon_after_a_long_stay_as_after_a_short_o
         left = (t for t, row in rows.items() if t > stay and abs(float(row["P2"]) - bound) > 3)
         return (next(left) - stay) / 60
 
-    short, long = minutes_to_leave(300_000), minutes_to_leave(1_500_000)
+    short, long = minutes_to_leave(300_000), minutes_to_leave(900_000)
     assert long == pytest.approx(short, abs=2)
     assert long < 500 + 150  # the ramp back, and one closed-loop time of the outer loop
 

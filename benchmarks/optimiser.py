@@ -1,0 +1,109 @@
+"""The optimising layer on the stirred tank: speed of convergence, accumulated loss, and noise.
+
+Exits with 1 if fast extremum seeking is not five times as fast as the classical form.
+"""
+
+import sys
+from functools import cache
+from itertools import product
+from multiprocessing import Pool
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
+import numpy as np
+
+from socrt.simulators.scenario import Scenario
+from socrt.simulators.simulation import Simulation
+from support import cstr
+
+AIM = 5
+CASES = [case for case in cstr.OPTIMA if case[0]]
+GRIDS = {
+    "fast": [
+        ({"fast_esc": {"sample": sample, "window": window, "bit": 1, "significance": level}}, 4000)
+        for sample, window, level in product((10, 20), (16, 20, 24), (1, 2))
+    ],
+    "classical": [
+        ({"esc": {"period": period, "response": period * share}}, 14000)
+        for period, share in product((800, 1000, 1200, 1600), (0.8, 1.0, 1.3))
+    ],
+}
+
+
+def times(search, duration):
+    """By case, or up to the first that does not converge in the first three quarters of its run."""
+    plan, found = cstr.direct(search, max_step=40), []
+    for disturbances, optimum in CASES:
+        found.append(cstr.time_to_converge(cstr.after_step(plan, disturbances, duration), optimum))
+        if found[-1] > 0.75 * duration:
+            return [np.inf]
+    return found
+
+
+def convergence(pool):
+    print("| form | best of 12 settings | mean | worst |\n|---|---|---|---|")
+    means = {}
+    for name, grid in GRIDS.items():
+        results = zip(pool.starmap(times, grid), grid, strict=True)
+        found, (search, _) = min(results, key=lambda result: np.mean(result[0]))
+        means[name], (settings,) = np.mean(found), search.values()
+        words = ", ".join(f"{key} {value:g}" for key, value in settings.items())
+        print(f"| {name} | {words} | {means[name]:,.0f} s | {max(found):,.0f} s |", flush=True)
+    ratio = means["classical"] / means["fast"]
+    print(f"\nThe fast form is {ratio:.1f} times as fast.\n")
+    return ratio
+
+
+@cache
+def least_costs():
+    """The least cost at each second minute of the scenario."""
+    simulation = Simulation(cstr.example("cstr").config, Scenario.model_validate(cstr.JASCHKE))
+    found = []
+    for _ in range(1200):
+        simulation.advance(60)
+        found.append(simulation.cost() - simulation.loss())
+        simulation.advance(60)
+    return np.array(found)
+
+
+def accumulated():
+    nco = {"settle": "10 min"}
+    schemes = {
+        "the CV alone": cstr.example("cstr-nco", optimiser=None),
+        "direct NCO tracking": cstr.direct({"nco": nco}, max_step=16),
+        "direct NCO tracking, with `cstr-nco`'s rest and amplitude": cstr.direct(
+            {"nco": nco | {"rest": "2 h"}}, max_step=16, amplitude=0.5
+        ),
+        "both layers, `cstr-nco`": cstr.example("cstr-nco"),
+    }
+    print("| scheme | accumulated loss | travel of Ti |\n|---|---|---|")
+    for name, plan in schemes.items():
+        run = cstr.history(plan, **cstr.JASCHKE)
+        loss = (run.cost.mean() - least_costs().mean()) * run.time[-1] / cstr.MINUTE
+        print(f"| {name} | {loss:.1f} | {cstr.travel(run):.0f} K |", flush=True)
+
+
+def noisy(name, seed):
+    disturbances, least, lost = cstr.CONSTANT_SETPOINT[0]
+    plan = cstr.example(name)
+    run = cstr.after_step(plan, disturbances, 400 * cstr.MINUTE, seed=seed, noise={"CB": 0.001})
+    low, high = plan.config.optimiser.adjust["c"].limits
+    return (run.cost.mean() - least) / lost, low <= run.value.min() and run.value.max() <= high
+
+
+def main():
+    with Pool() as pool:
+        ratio = convergence(pool)
+        accumulated()
+        print("\n| example | mean loss | worst seed | runs within bounds |\n|---|---|---|---|")
+        for name in ("cstr-nco", "cstr-esc", "cstr-fast-esc"):
+            shares, held = np.array(pool.starmap(noisy, product([name], range(20)))).T
+            print(
+                f"| `{name}` | {shares.mean():.0%} | {shares.max():.0%} | {held.sum():.0f} of 20 |"
+            )
+    sys.exit(f"that is under {AIM} times" if ratio < AIM else 0)
+
+
+if __name__ == "__main__":
+    main()
