@@ -34,7 +34,7 @@ class Compilation:
     def __init__(
         self, name: str | None, *, low_priority: bool = False, given: IO[bytes] | None = None
     ) -> None:
-        arguments = ["19" if low_priority else "0", *([] if name is None else [name])]
+        arguments = ["5" if low_priority else "0", *([] if name is None else [name])]
         # -P keeps the working directory's files from being imported.
         self._child = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *arguments],

@@ -52,4 +52,20 @@ def steady_gain(x: Floats, cost: Floats, order: int) -> tuple[Floats, Floats]:
     )
     weights = slopes @ estimator / A.sum()
     coloured = np.array([np.linalg.norm(np.convolve(row, A[::-1])) for row in weights])
-    return gain, noise * coloured
+    return gain, noise * np.maximum(coloured, _least_error(x))
+
+
+def _least_error(x: Floats) -> Floats:
+    """The error that unit noise must leave in the gain of a plant with a slow tail.
+
+    Where noise drowns that tail, the ARX fit sees only the quick part of the response, and is sure
+    of a gain that may even have the wrong sign. This is the error of a fit that has to allow for
+    lags of up to an eighth of the window, whether it sees them or not.
+    """
+    samples, count = x.shape
+    poles = np.exp(-np.array([[24.0], [8.0]]) / samples)
+    kernels = [np.ones(1), *((1 - poles) * poles ** np.arange(samples))]
+    centred = (x - x.mean(axis=0)).T
+    responses = [np.convolve(column, kernel)[:samples] for column in centred for kernel in kernels]
+    estimator = np.linalg.pinv(np.column_stack([*responses, np.ones(samples)]), rcond=1e-12)
+    return np.asarray(np.linalg.norm(estimator[:-1].reshape(count, -1, samples).sum(axis=1), axis=1))

@@ -66,10 +66,11 @@ class FastSeeking(Search):
 
     def _aim(self, window: Floats) -> None:
         """The gradient holds at the middle of the window, so Newton's step starts from there."""
-        gain, error = steady_gain(window[:, :-1], window[:, -1], self._settings.order)
+        x = window[:, :-1]
+        gain, error = steady_gain(x, window[:, -1], self._settings.order)
         self.gradient = gain / self.amplitude
         trusted = significant(gain, error, self._settings.significance) / self.amplitude
-        goal = window[:, :-1].mean(axis=0) * self.amplitude - trusted / self.curvature
+        goal = x.mean(axis=0) * self.amplitude - trusted / self.curvature
         downhill = (goal - self.centre) * trusted < 0
         self._goal = np.where(downhill, goal, self.centre)
         self.activity = "seeking" if trusted.any() else "the gradient is not significant"

@@ -60,7 +60,7 @@ def example(name, **changes):
 
 
 def history(plan, **scenario):
-    """Arrays by scan: time, the true cost, Ti, and the adjusted value with and without excitation."""
+    """By scan: time, the true cost, Ti, and the adjusted value with and without excitation."""
     scenario = Scenario.model_validate(scenario)
     simulation, rows = Simulation(plan.config, scenario), []
     supervisor = Supervisor(plan, Mode.AUTO)
