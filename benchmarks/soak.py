@@ -1,4 +1,4 @@
-"""Run `socrt run` against node-opcua for many scans and reconnects, and see what it holds on to.
+"""Run `socrt run` over OPC UA for many scans and reconnects, and see what it holds on to.
 
 Exits with 1 if, after the warm-up, its memory grew by 5 % or if its tasks, its sockets, its open
 files or the server's sessions grew at all.

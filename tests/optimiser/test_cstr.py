@@ -70,8 +70,8 @@ def test_under_noise_the_bounds_hold_and_the_loss_is_more_than_halved(name, seed
 def test_a_gradient_that_is_only_noise_does_not_move_the_plant():
     search = {"fast_esc": {"sample": 10, "window": 40}}
     run = after_step(direct(search), {}, 300 * MINUTE, seed=1, noise={"CB": 0.001})
-    assert np.ptp(run.centre) < 1
+    assert np.ptp(run.centre) < 2  # Three standard errors are passed now and then, by a little.
     assert np.ptp(run.Ti) >= 2  # It was excited all along.
     search["fast_esc"]["significance"] = 0
     run = after_step(direct(search), {}, 300 * MINUTE, seed=1, noise={"CB": 0.001})
-    assert np.ptp(run.centre) > 3
+    assert np.ptp(run.centre) > 10

@@ -57,7 +57,7 @@ class Child:
 
 
 class PlantServer(Child):
-    """One of SERVERS. It keeps its port and its log through restarts."""
+    """One of SERVERS, or "quick". It keeps its port and its log through restarts."""
 
     def __init__(self, kind, folder, *, lifetime, logged=True):
         super().__init__(folder / "server.out")
@@ -86,7 +86,8 @@ class PlantServer(Child):
             install()
             command = ["node", PEERS / "faulty_plc.js"]
         else:
-            command = [sys.executable, "-m", "support.campaign.plant_server"]
+            module = "quick_server" if self._kind == "quick" else "plant_server"
+            command = [sys.executable, "-m", f"support.campaign.{module}"]
         await self.spawn(*command, json.dumps(self._options | {"shift": self.shift}))
         self.namespace = (await self.answer())["namespace"]
 

@@ -97,7 +97,7 @@ class _Soak:
 async def soak(scans, reconnects, folder):
     """Yield the stock after each stage."""
     async with AsyncExitStack() as stack:
-        server = PlantServer("node-opcua", folder, lifetime=10, logged=False)
+        server = PlantServer("quick", folder, lifetime=10, logged=False)
         proxy = await stack.enter_async_context(proxy_to(server.port))
         runtime = Runtime(folder, plant.config(proxy.endpoint, PERIOD), "--flat-out")
         for child in (runtime, server):
