@@ -18,6 +18,8 @@ from socrt.simulators.simulation import Simulation
 from support import cstr
 
 AIM = 5
+RUNNING = 2500
+"""Seconds, by which either search has settled at the nominal optimum."""
 CASES = [case for case in cstr.OPTIMA if case[0]]
 GRIDS = {
     "fast": [
@@ -26,32 +28,36 @@ GRIDS = {
     ],
     "classical": [
         ({"esc": {"period": period, "response": period * share}}, 14000)
-        for period, share in product((800, 1000, 1200, 1600), (0.8, 1.0, 1.3))
+        for period, share in product((650, 800, 1000, 1200), (0.8, 1.0, 1.3))
     ],
 }
 
 
-def times(search, duration):
-    """By case, or up to the first that does not converge in the first three quarters of its run."""
+def times(search, duration, at=RUNNING):
+    """From a step to each optimum. Infinite unless all come in the first three quarters of a run."""
     plan, found = cstr.direct(search, max_step=40), []
     for disturbances, optimum in CASES:
-        found.append(cstr.time_to_converge(cstr.after_step(plan, disturbances, duration), optimum))
+        run = cstr.history(plan, duration=at + duration, events=[{"at": at, "set": disturbances}])
+        found.append(cstr.time_to_converge(run, optimum) - at)
         if found[-1] > 0.75 * duration:
             return [np.inf]
     return found
 
 
 def convergence(pool):
-    print("| form | best of 12 settings | mean | worst |\n|---|---|---|---|")
+    print("| form | best of 12 settings | mean | worst | mean from a cold start |")
+    print("|---|---|---|---|---|")
     means = {}
     for name, grid in GRIDS.items():
         results = zip(pool.starmap(times, grid), grid, strict=True)
-        found, (search, _) = min(results, key=lambda result: np.mean(result[0]))
-        means[name], (settings,) = np.mean(found), search.values()
-        words = ", ".join(f"{key} {value:g}" for key, value in settings.items())
-        print(f"| {name} | {words} | {means[name]:,.0f} s | {max(found):,.0f} s |", flush=True)
-    ratio = means["classical"] / means["fast"]
-    print(f"\nThe fast form is {ratio:.1f} times as fast.\n")
+        found, best = min(results, key=lambda result: np.mean(result[0]))
+        mean, cold = means[name] = np.mean(found), np.mean(times(*best, at=0))
+        words = ", ".join(f"{key} {x:g}" for each in best[0].values() for key, x in each.items())
+        print(f"| {name} | {words} | {mean:,.0f} s | {max(found):,.0f} s | {cold:,.0f} s |")
+    ratio, cold = np.divide(means["classical"], means["fast"])
+    print(
+        f"\nThe fast form is {ratio:.1f} times as fast, and {cold:.1f} times from a cold start.\n"
+    )
     return ratio
 
 

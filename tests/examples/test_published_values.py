@@ -15,10 +15,13 @@ SETTLED = {
     "williams-otto": (pytest.approx(0.044, abs=0.002), {"TR": 89.53, "FB": 3.290}),
     "cstr": (pytest.approx(0.000606, abs=5e-6), {"Ti": 410.857}),
 }
+WITH_LOOPS = [name for name in SETTLED if open_config(name).regions["nominal"].loops]
 
 
-@pytest.mark.parametrize("edit", [None, without_loops])
-@pytest.mark.parametrize("name", SETTLED)
+@pytest.mark.parametrize(
+    ("name", "edit"),
+    [*((name, None) for name in SETTLED), *((name, without_loops) for name in WITH_LOOPS)],
+)
 def test_an_example_settles_at_the_computed_point(name, edit, tmp_path):
     loss, signals = SETTLED[name]
     result = as_json("simulate", copy_example(name, tmp_path, edit))

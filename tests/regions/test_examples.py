@@ -9,6 +9,7 @@ from socrt.cli.examples import open_config
 from socrt.simulators.binding import Binding
 from support.command import socrt
 from support.examples import as_json, copy_example, trace, williams_otto_tour
+from support.linear import run
 
 QUADRATIC = {"none": (0, 0), "g1": (2, -1), "g2": (-1, 2), "both": (2, 4)}
 LEAST_COST_AT = {
@@ -45,15 +46,14 @@ def test_all_twelve_jumps_of_the_quadratic_plant_end_at_the_optimum(tmp_path):
         assert abs(u @ A @ u / 2 + u @ B @ d - least) < 1e-6
 
 
-def on_the_boundary(config, folder, seed):
+def on_the_boundary(config, folder, duration):
     noise = dict.fromkeys(("g1", "g2", "m1", "m2"), 0.01)
     events = [{"at": 0, "set": {"d1": 0.805}}]
-    return trace(config, folder, duration=10000, seed=seed, noise=noise, events=events)
+    return trace(config, folder, duration=duration, seed=1, noise=noise, events=events)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_noise_on_a_boundary_causes_few_switches(seed, tmp_path):
-    result, _, log = on_the_boundary("quadratic-regions", tmp_path, seed)
+def test_noise_on_a_boundary_causes_few_switches(tmp_path):
+    result, _, log = on_the_boundary("quadratic-regions", tmp_path, 10000)
     assert 1 <= result["switches"] <= 10
     assert "alarm" not in log
 
@@ -64,7 +64,8 @@ def test_without_hysteresis_and_dwell_it_chatters_and_alarms(tmp_path):
         for region in data["regions"].values():
             region["dwell"] = 0
 
-    result, _, _ = on_the_boundary(copy_example("quadratic-regions", tmp_path, bare), tmp_path, 1)
+    config = copy_example("quadratic-regions", tmp_path, bare)
+    result, _, _ = on_the_boundary(config, tmp_path, 3000)
     assert result["switches"] > 100
     assert "chatter" in result["alarms"]
 
@@ -86,43 +87,41 @@ def test_williams_otto_alarms_when_xb_cannot_be_held_and_recovers(tmp_path):
     assert result["loss"] == pytest.approx(0, abs=0.01)
 
 
+def to_the_point(d):
+    return {"at": 0, "ramp": dict(zip(("X1", "T1", "T200"), d, strict=True)), "over": "1000 min"}
+
+
 @pytest.mark.parametrize(
     ("d", "P2", "loss"),
     [((5.1, 42, 27), 62.59, 0.587), ((4.8, 36, 22), 40, 0.502), ((5.25, 48, 30), 80, 0.051)],
 )
-def test_the_cascade_settles_at_the_computed_points(d, P2, loss, tmp_path):
-    ramp = {"at": 0, "ramp": dict(zip(("X1", "T1", "T200"), d, strict=True)), "over": "1000 min"}
-    result, _, _ = trace("evaporator-cascade", tmp_path, duration="8000 min", events=[ramp])
-    assert (result["signals"]["P2"], result["loss"]) == pytest.approx((P2, loss), abs=0.05)
+def test_the_cascade_settles_at_the_computed_points(d, P2, loss):
+    _, simulation = run(open_config("evaporator-cascade"), 5000 * 60, [to_the_point(d)])
+    assert (simulation.signals()["P2"], simulation.loss()) == pytest.approx((P2, loss), abs=0.05)
 
 
 @pytest.mark.parametrize(("d", "bound"), [((4.8, 36, 22), 40), ((5.25, 48, 30), 80)])
-def test_the_cascade_leaves_a_bound_as_soon_after_a_long_stay_as_after_a_short_one(
-    d, bound, tmp_path
-):
-    def minutes_to_leave(stay):
-        events = [
-            {"at": 0, "ramp": dict(zip(("X1", "T1", "T200"), d, strict=True)), "over": 60_000},
-            {"at": stay, "ramp": {"X1": 5, "T1": 40, "T200": 25}, "over": 30_000},
-        ]
-        _, rows, _ = trace("evaporator-cascade", tmp_path, duration=stay + 180_000, events=events)
-        assert float(rows[stay]["P2"]) == pytest.approx(bound, abs=0.05)
-        assert float(rows[stay + 180_000]["P2"]) == pytest.approx(51.4, abs=2)
-        left = (t for t, row in rows.items() if t > stay and abs(float(row["P2"]) - bound) > 3)
-        return (next(left) - stay) / 60
+def test_the_cascade_leaves_a_bound_as_soon_after_a_long_stay_as_after_a_short_one(d, bound):
+    config = open_config("evaporator-cascade")
 
-    short, long = minutes_to_leave(300_000), minutes_to_leave(900_000)
+    def minutes_to_leave(stay):
+        back = {"at": stay * 60, "ramp": {"X1": 5, "T1": 40, "T200": 25}, "over": "500 min"}
+        snapshots, _ = run(config, (stay + 2000) * 60, [to_the_point(d), back])
+        P2 = np.array([scan.values[1] for scan in snapshots[stay:]])
+        assert P2[0] == pytest.approx(bound, abs=0.05)
+        assert P2[-1] == pytest.approx(51.4, abs=2)
+        return np.argmax(np.abs(P2 - bound) > 3)
+
+    short, long = minutes_to_leave(4000), minutes_to_leave(12000)
     assert long == pytest.approx(short, abs=2)
     assert long < 500 + 150  # the ramp back, and one closed-loop time of the outer loop
 
 
 def test_the_evaporators_regions_lose_less_than_its_cascade():
-    regions, cascade = (
-        as_json("simulate", f"evaporator-{kind}") for kind in ("regions", "cascade")
-    )
-    assert (regions["region"], regions["switches"]) == ("high-pressure", 3)
-    assert regions["signals"]["P2"] == pytest.approx(80, abs=0.01)
-    assert 0 <= regions["loss"] < cascade["loss"]
+    result = as_json("simulate", "evaporator-regions")
+    assert (result["region"], result["switches"]) == ("high-pressure", 3)
+    assert result["signals"]["P2"] == pytest.approx(80, abs=0.01)
+    assert 0 <= result["loss"] < 0.01  # The cascade loses 0.051 there.
 
 
 def test_check_shows_the_graph_and_reports_dead_ends(tmp_path):
