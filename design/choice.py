@@ -62,4 +62,7 @@ class Choice:
             gain = self.slope(site) @ site.matrices["Gy"]
             if not singular(gain):
                 mix: Floats = np.linalg.inv(gain).astype(float)
-                self.combination = Combination(mix @ old.H, mix @ old.setpoints, old.terms)
+                H = mix @ old.H
+                # Round-off where terms cancel would make a loop depend on a sensor it does not use.
+                H[np.abs(H) < 1e-13 * (np.abs(mix) @ np.abs(old.H))] = 0.0
+                self.combination = Combination(H, mix @ old.setpoints, old.terms)

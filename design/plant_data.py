@@ -22,7 +22,5 @@ def read_data(problem: DesignProblem, columns: Sequence[str]) -> tuple[Floats, l
     notes = [f"{int(whole.sum())} rows of {path.name} were used."]
     if not whole.all():
         first = table.lines[int(whole.argmin())]
-        notes.append(
-            f"{int((~whole).sum())} rows lack a number and were not, first on line {first}."
-        )
+        notes.append(f"Rows that lack a number: {int((~whole).sum())}, first on line {first}.")
     return values[whole], notes

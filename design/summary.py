@@ -106,4 +106,4 @@ def _sum(terms: Mapping[str, float]) -> str:
     text = " ".join(
         f"{'-' if x < 0 else '+'} {abs(x):.5g} {term}" for term, x in terms.items() if x
     )
-    return text.removeprefix("+ ")
+    return "-" + text[2:] if text.startswith("-") else text[2:]

@@ -50,6 +50,21 @@ def designed(tmp_path):
     return design
 
 
+def test_round_off_does_not_tie_a_loop_to_a_sensor(designed):
+    # Only y2 sees u2, so the CV that reads as u1 cannot contain it.
+    matrices = {
+        "Gy": [[1, 0], [0.557, 1], [0, 0]],
+        "Gyd": [[-0.5], [1], [1]],
+        "Juu": [[2.9, 1.1], [1.1, 2.2]],
+        "Jud": [[-2.1], [-2]],
+        "Wd": [0.2],
+        "Wn": [0.01, 0.01, 0.01],
+    }
+    names = {"measurements": ["y1", "y2", "y3"], "inputs": ["u1", "u2"], "disturbances": ["d"]}
+    result, _ = designed({"format": 1, **names, "matrices": matrices})
+    assert result["H"][0][:2] == [pytest.approx(1), 0]
+
+
 def mean_loss(plan, samples=32):
     return verify(plan, samples=samples).as_json()["noise_free_loss"]["mean"]
 
@@ -184,7 +199,7 @@ def test_data_saved_by_a_spreadsheet_gives_a_near_optimal_h(designed, method, tm
     result, plan = designed(
         shipped("cstr", method=method, data="log.csv", disturbances=box, **names)
     )
-    assert "1 rows lack a number and were not, first on line 6." in result["notes"]
+    assert "Rows that lack a number: 1, first on line 6." in result["notes"]
     found = verify(plan, samples=32).as_json()
     assert found["noise_free_loss"]["mean"] < 0.05 * found["constraint_control"]["mean"]
 
