@@ -49,7 +49,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or the choices."""
     choices = list(known)
     near = [choice for choice in choices if choice.lower() == name.lower()]
-    near = near or get_close_matches(name, choices, n=1)
+    # At the default of 0.6, "min" would pass for a typo of "nominal".
+    near = near or get_close_matches(name, choices, n=1, cutoff=0.61)
     if near:
         return f'did you mean "{near[0]}"?'
     if not choices:

@@ -96,10 +96,13 @@ def _fault(key: Key, group: Sequence[ErrorDetails], model: type[BaseModel]) -> F
     kind = group[0]["type"]
     if kind == "missing" and isinstance(group[0]["loc"][-1], int):
         return Fault(key, "too_short", "the list is too short; write both values, as [low, high]")
+    name = str(key[-1]) if key else ""
+    joined = ":" in name and group[0]["input"] is None
     if kind != "extra_forbidden":
+        if joined and _wanted(group[0]) == _NUMBER:
+            return Fault(key, kind, "the value is missing; put a space after the colon")
         return Fault(key, kind, _message(group))
-    name = str(key[-1])
-    if ":" in name and group[0]["input"] is None:
+    if joined:
         meant = (*key[:-1], name.partition(":")[0])
         return Fault(key, kind, "unknown key; put a space after the colon", meant)
     remedy = suggest(name, known_keys(model, key[:-1]))

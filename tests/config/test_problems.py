@@ -30,6 +30,8 @@ def directions(text):
         ("37.6", "'37.6'", 6, "remove the quotes"),
         ("37.6", "true", 6, "write a number"),
         ("nominal: 37.6", "nominal:37.6", 6, "space after the colon"),
+        ("F1: 1.25", "F1:1.25", 23, "space after the colon"),
+        ("limits: [0, 20]", "min: 0", 9, "unknown key; choose from"),
         ("{unit: °C, nominal: 37.6}", "37.6", 6, "write a mapping"),
         (", nominal: 37.6", "", 23, 'no nominal value is stated for "T201"'),
         ("inputs:\n", "  X2: {}\ninputs:\n", 8, "duplicate key, first on line 7"),
