@@ -23,19 +23,19 @@ RUNNING = 2500
 CASES = [case for case in cstr.OPTIMA if case[0]]
 GRIDS = {
     "fast": [
-        ({"fast_esc": {"sample": sample, "window": window, "bit": 1, "significance": level}}, 4000)
-        for sample, window, level in product((10, 20), (16, 20, 24), (1, 2))
+        ({"fast_esc": {"sample": 10, "window": window, "bit": 1, "significance": z}}, step, 4000)
+        for window, z, step in product((16, 20, 24), (1, 2), (20, 40))
     ],
     "classical": [
-        ({"esc": {"period": period, "response": period * share}}, 14000)
-        for period, share in product((650, 800, 1000, 1200), (0.8, 1.0, 1.3))
+        ({"esc": {"period": period, "response": period * share}}, step, 16000)
+        for period, share, step in product((800, 1000, 1200), (1.0, 1.3), (4, 8))
     ],
 }
 
 
-def times(search, duration, at=RUNNING):
-    """From a step to each optimum. Infinite unless all come in the first three quarters of a run."""
-    plan, found = cstr.direct(search, max_step=40), []
+def times(search, max_step, duration, at=RUNNING):
+    """From a step to each optimum. Infinite unless all come in three quarters of a run."""
+    plan, found = cstr.direct(search, max_step=max_step), []
     for disturbances, optimum in CASES:
         run = cstr.history(plan, duration=at + duration, events=[{"at": at, "set": disturbances}])
         found.append(cstr.time_to_converge(run, optimum) - at)
@@ -53,6 +53,7 @@ def convergence(pool):
         found, best = min(results, key=lambda result: np.mean(result[0]))
         mean, cold = means[name] = np.mean(found), np.mean(times(*best, at=0))
         words = ", ".join(f"{key} {x:g}" for each in best[0].values() for key, x in each.items())
+        words += f", max_step {best[1]}"
         print(f"| {name} | {words} | {mean:,.0f} s | {max(found):,.0f} s | {cold:,.0f} s |")
     ratio, cold = np.divide(means["classical"], means["fast"])
     print(
@@ -108,7 +109,7 @@ def main():
             print(
                 f"| `{name}` | {shares.mean():.0%} | {shares.max():.0%} | {held.sum():.0f} of 20 |"
             )
-    sys.exit(f"that is under {AIM} times" if ratio < AIM else 0)
+    sys.exit(0 if AIM <= ratio < np.inf else f"the ratio is not {AIM} or more")
 
 
 if __name__ == "__main__":

@@ -149,11 +149,16 @@ def _from_data(problem: DesignProblem, site: Site) -> Choice:
         notes.append(
             "Gy is fitted to the data, which is right only if no controller moved the inputs."
         )
-    if historical:
-        combination = from_historical_data(y, table[:, len(names)], *site.need("Gy"), names=names)
-    else:
-        (Wn,) = site.need("Wn")
-        combination = from_optimal_data(y, len(site.free), Wn if Wn.all() else None, names=names)
+    try:
+        if historical:
+            (Gy,) = site.need("Gy")
+            combination = from_historical_data(y, table[:, len(names)], Gy, names=names)
+        else:
+            (Wn,) = site.need("Wn")
+            W = Wn if Wn.all() else None
+            combination = from_optimal_data(y, len(site.free), W, names=names)
+    except InputError as error:  # Rows that were left out may be the cause.
+        raise InputError(" ".join([f"{error}.", *notes])) from None
     return Choice(list(names), combination, notes=notes)
 
 

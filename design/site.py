@@ -1,6 +1,6 @@
 """What a method has to work with in one region, whether it came from matrices or a simulator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -43,6 +43,10 @@ class Site:
     @property
     def local(self) -> LocalProblem:
         return LocalProblem(*self.need(*LOCAL))
+
+    def value_of(self, terms: Mapping[str, float]) -> float:
+        """A linear combination of signals, at the nominal point."""
+        return sum(weight * self.nominal[name] for name, weight in terms.items())
 
     def table(self, points: Sequence[Values]) -> Floats:
         return np.array([[point[name] for name in self.candidates] for point in points])

@@ -97,7 +97,8 @@ def lines(design: "Design") -> Iterator[str]:
         rows = choice.combination
         for weights, setpoint in zip(rows.H, rows.setpoints, strict=True):
             yield f"  hold {_sum(dict(zip(choice.terms, weights, strict=True)))} at {setpoint:.6g}"
-        yield from (f"  fix  {_sum(terms)}" for terms in choice.fixed)
+        for terms in choice.fixed:
+            yield f"  fix  {_sum(terms)} at {site.value_of(terms):.6g}"
         yield from (f"  {note}" for note in choice.notes)
         yield f"  {loss_words(site, choice)}"
 

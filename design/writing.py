@@ -192,10 +192,7 @@ def _region(
             choice.combination.H, choice.combination.setpoints, strict=True
         )
     }
-    fixed = {
-        next(names): row(terms, "target", sum(x * site.nominal[u] for u, x in terms.items()))
-        for terms in choice.fixed
-    }
+    fixed = {next(names): row(terms, "target", site.value_of(terms)) for terms in choice.fixed}
     directions = {
         name: {u: _short(x) for u, x in column.items() if x}
         for name, column in choice.directions.items()

@@ -109,8 +109,15 @@ def _draft(tree: Tree, model: type[D], source: Source) -> Draft[D]:
     return draft
 
 
+_KINDS = {
+    ("plant", "regions"): "a config, which is for `socrt check`, `simulate`, `verify` and `run`",
+    ("duration", "events"): "a scenario; give it to `socrt simulate CONFIG --scenario`",
+    ("method", "measurements", "inputs"): "a design problem; give it to `socrt design`",
+}
+
+
 def _refuse_unreadable(data: dict[str, Any], model: type[Document], source: Source) -> None:
-    """Past a limit, or in a format yet to come, other messages would only mislead."""
+    """In another kind of file, past a limit or in a newer format, other messages only mislead."""
     version = data.get("format")
     if "format" in model.model_fields and type(version) is int and version > model.newest_format:
         message = (
@@ -118,6 +125,9 @@ def _refuse_unreadable(data: dict[str, Any], model: type[Document], source: Sour
             f"{model.newest_format}; upgrade socrt"
         )
         raise source.error([Problem(("format",), message)])
+    for keys, kind in _KINDS.items():
+        if all(key in data for key in keys) and not all(key in model.model_fields for key in keys):
+            raise source.error([Problem((), f"this looks like {kind}")])
     for key, limit in model.max_entries.items():
         section = _find(data, key)
         if isinstance(section, dict) and len(section) > limit:

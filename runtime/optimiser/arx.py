@@ -68,4 +68,6 @@ def _least_error(x: Floats) -> Floats:
     centred = (x - x.mean(axis=0)).T
     responses = [np.convolve(column, kernel)[:samples] for column in centred for kernel in kernels]
     estimator = np.linalg.pinv(np.column_stack([*responses, np.ones(samples)]), rcond=1e-12)
-    return np.asarray(np.linalg.norm(estimator[:-1].reshape(count, -1, samples).sum(axis=1), axis=1))
+    return np.asarray(
+        np.linalg.norm(estimator[:-1].reshape(count, -1, samples).sum(axis=1), axis=1)
+    )

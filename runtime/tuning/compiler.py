@@ -18,6 +18,7 @@ from socrt.runtime.tuning.review import RegionReview
 from socrt.runtime.tuning.rows import (
     SIDES,
     Columns,
+    Rows,
     bound,
     cascaded,
     input_limits,
@@ -82,7 +83,7 @@ class _Compiler:
             free_gain(config, name, cvs.pick(rows), G, structure.Q2)
             self.locals.append(Local(G, np.linalg.inv(np.vstack([cvs.slope[rows] @ G, N]))))
         tuned = tune_region(config, name, cvs, held, structure, model, self.filters)
-        self.warnings += tuned.warnings
+        self.warnings += [*_unmodelled(config, name, cvs), *tuned.warnings]
         (self.warnings if region.allow_unstable else self.refusals).extend(tuned.unstable)
 
         found = tuned.loops.values()
@@ -153,6 +154,16 @@ def _outside_their_limits(config: Config, plans: Sequence[RegionPlan]) -> Iterat
         if not entry.limits[0] <= (value := plan.value_of(name)) <= entry.limits[1]:
             message = f"the configured value, {value:.6g}, is outside these; widen them"
             yield Problem(("optimiser", "adjust", name, "limits"), message)
+
+
+def _unmodelled(config: Config, region: str, cvs: Rows) -> Iterator[Problem]:
+    """A measurement with no row in a stated model counts as constant, which is seldom meant."""
+    model, used = config.elements(region), np.count_nonzero(cvs.uses, axis=0)
+    known = {*model, *config.disturbances}
+    lacking = [y for y, n in zip(config.measurements, used, strict=False) if n and y not in known]
+    if model and lacking:
+        advice = "so the tuning takes it that no input moves it; add its row, even if empty"
+        yield Problem(("regions", region), f"the model lacks {', '.join(lacking[:5])}, {advice}")
 
 
 def _open_limits(config: Config) -> Iterator[Problem]:

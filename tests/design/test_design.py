@@ -245,6 +245,8 @@ def toy_with(**matrices):
         (toy_with(Gyd=[[1], [2]]), "Gyd: its shape is 2 by 1, and should be 4 measurements by 1"),
         (toy_with(Gy=[[1], [2, 3], [4], [5]]), "Gy: its rows differ in length"),
         (toy_with(Jud=None), "this needs Jud"),
+        ({"duration": 10, "events": []}, "looks like a scenario"),
+        ({"plant": {}, "regions": {}}, "looks like a config"),
         (shipped("toy", subset=5), "only 4 measurements"),
         (shipped("toy", method="global"), "global needs one"),
         (shipped("toy", measurements=["y1", "y1", "y3", "y4"]), "listed twice"),

@@ -128,3 +128,9 @@ def test_an_unstable_tuning_is_refused_with_its_cause_unless_allowed_by_name(loo
 def test_a_singular_gain_is_bad_input(P):
     with pytest.raises(InputError, match=r"regions\.only: H G is singular"):
         prepare(linear_config(square(P, lag=5), holding(y0=0, y1=0)))
+
+
+def test_a_measurement_in_h_that_the_model_lacks_is_warned_of():
+    region = {"controlled": {"c": {"H": {"y": 1, "z": 1}, "setpoint": 0}}}
+    config = linear_config({"y": {"u": 1}}, region, measurements={"y": {}, "z": {}})
+    assert "the model lacks z" in str(prepare(config).warnings[0])
