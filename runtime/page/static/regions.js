@@ -32,11 +32,12 @@ export function showRegions(status) {
 }
 
 /** A loop holds an active bound only on average, so there the alarm decides what is abnormal. */
-function standing({ name, unit, active, margin }, alarms) {
+function standing({ name, unit, active, margin, value }, alarms) {
   if (margin === null) return ["no good reading", "warning"];
   const names = [`constraint:${name}.min`, `constraint:${name}.max`];
   const alarmed = alarms.some((alarm) => alarm.active && names.includes(alarm.name));
   const gap = quantity(Math.abs(margin), unit, 2);
+  if (active && !alarmed && Math.abs(margin) <= 1e-5 * Math.abs(value)) return ["active, on its bound"];
   if (margin >= 0) return [`${active ? "active, " : ""}${gap} inside`];
   if (alarmed) return [`violated by ${gap}`, "alarm"];
   return active ? [`active, ${gap} outside`] : [`violated by ${gap}`, "warning"];
