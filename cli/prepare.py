@@ -9,16 +9,16 @@ if TYPE_CHECKING:
     from socrt.runtime.tuning.compiler import Compiled
 
 
-def review(config: Config) -> "Compiled":
-    """The plan, and what was found on the way to it. This is what loads python-control."""
+def review(config: Config, *, thorough: bool = True) -> "Compiled":
+    """The plan, and what was found on the way to it. `thorough` loads python-control."""
     from socrt.runtime.tuning.compiler import compile_config
     from socrt.simulators.linearise import linear_models
 
-    return compile_config(config, linear_models(config))
+    return compile_config(config, linear_models(config), thorough=thorough)
 
 
 def prepare(config: Config) -> Plan:
-    return review(config).plan
+    return review(config, thorough=False).plan
 
 
 def prepare_refit(config: Config, running: Plan) -> Plan:

@@ -57,7 +57,7 @@ def simulate(
         raise InputError(f"{report}: --out and --report name the same file; give each its own")
     simulation = Simulation(config, scenario)
     judge = Judge(config, scenario, simulation)
-    compiled = review(config)
+    compiled = review(config, thorough=report is not None)
     plan, truth = compiled.plan, Truth(simulation, duration, config.period)
     for problem in (*plan.refusals, *plan.warnings):
         warn(str(config.source.locate(problem)))

@@ -97,7 +97,7 @@ class Deployment(Section):
 
     def plan(self) -> Plan:
         """Compiled anew, with the recorded settings: a later tuner may choose others."""
-        from socrt.runtime.tuning.compiler import compile_config  # loads python-control
+        from socrt.runtime.tuning.compiler import compile_config  # loads scipy
 
         plan = compile_config(self.config, self.models()).plan
         regions = tuple(self.tuning[region.name].imposed_on(region) for region in plan.regions)

@@ -60,7 +60,7 @@ def _scan(scan: RecordedScan, offset: float) -> Scan:
 
 def _as_it_ran(deployment: Deployment) -> Compiled:
     """Where today's tuner would choose other settings, its margins say nothing about the run."""
-    compiled = compile_config(deployment.config, deployment.models())
+    compiled = compile_config(deployment.config, deployment.models(), thorough=True)
     for region in compiled.plan.regions:
         tuning, loops = deployment.tuning[region.name], compiled.regions[region.name].loops
         cvs = (region.cv_names[i] for i in (*region.loops.cvs, *region.cascades.cvs))

@@ -37,9 +37,14 @@ class Compiled:
     regions: dict[str, RegionReview]
 
 
-def compile_config(config: Config, models: Mapping[str, LinearModel | None]) -> Compiled:
-    """Pair, tune and test every region. Raises InputError with the faults of all of them."""
-    compiler = _Compiler(config)
+def compile_config(
+    config: Config, models: Mapping[str, LinearModel | None], *, thorough: bool = False
+) -> Compiled:
+    """Pair, tune and test every region. Raises InputError with the faults of all of them.
+
+    `thorough` has python-control test each tuning and find its margins.
+    """
+    compiler = _Compiler(config, thorough)
     problems: list[Problem] = []
     for name in config.regions:
         try:
@@ -52,7 +57,8 @@ def compile_config(config: Config, models: Mapping[str, LinearModel | None]) -> 
 
 
 class _Compiler:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, thorough: bool) -> None:
+        self.thorough = thorough
         self.config = config
         self.columns = Columns(config)
         self.limits = input_limits(config)
@@ -82,7 +88,7 @@ class _Compiler:
         if G is not None:
             free_gain(config, name, cvs.pick(rows), G, structure.Q2)
             self.locals.append(Local(G, np.linalg.inv(np.vstack([cvs.slope[rows] @ G, N]))))
-        tuned = tune_region(config, name, cvs, held, structure, model, self.filters)
+        tuned = tune_region(config, name, cvs, held, structure, model, self.filters, self.thorough)
         self.warnings += [*_unmodelled(config, name, cvs), *tuned.warnings]
         (self.warnings if region.allow_unstable else self.refusals).extend(tuned.unstable)
 

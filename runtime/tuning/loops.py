@@ -1,6 +1,6 @@
 """Tuning and testing all the loops of one region."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ SEPARATION = 3
 
 @dataclass
 class Tuned:
+    thorough: bool
     loops: dict[str, LoopReview] = field(default_factory=dict)
     unstable: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
@@ -32,11 +33,16 @@ class Tuned:
     def add(self, key: Key, inputs: dict[str, str], wishes: list[Loop], tuning: Tuning) -> None:
         """Take in one group of loops. `inputs` gives what each CV's loop moves."""
         cvs, loop = list(inputs), tuning.loop
+        margins = None
+        if self.thorough:
+            from socrt.runtime.tuning import margins as by_control
+
+            tuning = replace(tuning, radius=by_control.radius(loop))
+            margins = by_control.margins(loop) if tuning.stable else None
         if tuning.stable:
             self.warnings += why_fragile(key, cvs, tuning)
         else:
             self.unstable += why_unstable(key, cvs, tuning)
-        margins = loop.margins() if tuning.stable else None
         for i, cv in enumerate(cvs):
             self.loops[cv] = LoopReview(
                 inputs[cv],
@@ -56,6 +62,7 @@ def tune_region(
     structure: Structure,
     model: LinearModel | None,
     filters: Floats,
+    thorough: bool,
 ) -> Tuned:
     """`held` is the CV of each loop that moves inputs. A row that is not its own has a cascade."""
     key = ("regions", name, "loops")
@@ -63,7 +70,7 @@ def tune_region(
     moves = {
         int(cv): structure.directions[j] for cv, j in zip(held, structure.pairing, strict=True)
     } | {row: cvs.names[cv] for row, cv in enumerate(held) if row != cv}
-    tuned = Tuned()
+    tuned = Tuned(thorough)
     if not wishes:
         return tuned
     if model is None:

@@ -3,7 +3,18 @@
 from dataclasses import dataclass
 
 from socrt.runtime.arrays import Floats
-from socrt.runtime.tuning.stability import Margins
+
+
+@dataclass(frozen=True)
+class Margins:
+    """One loop's margins, with every other loop closed."""
+
+    gain: float
+    """The factor by which the loop's gain may rise."""
+    phase: float
+    """Degrees."""
+    peak: float
+    """The peak of the sensitivity, Ms."""
 
 
 @dataclass(frozen=True)
@@ -15,7 +26,7 @@ class LoopReview:
     response: float
     """The closed-loop time that it was tuned for, or an estimate."""
     margins: Margins | None
-    """None without a model, or if the loop is unstable."""
+    """None without a model, if the loop is unstable, or unless the compiling was `thorough`."""
 
 
 @dataclass(frozen=True)

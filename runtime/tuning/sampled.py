@@ -7,10 +7,10 @@ measurement with feedthrough, shows up in scan k + 1.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import control
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 from socrt.runtime.arrays import Floats, Indices
 from socrt.runtime.linear import Block, LinearModel
@@ -40,10 +40,6 @@ class Sampled:
     def z(self) -> Complexes:
         return np.exp(1j * self.omega * self.period)
 
-    def system(self) -> control.StateSpace:
-        """A copy for python-control, which is dear in a large plant."""
-        return control.ss(self.A, self.B, self.C, np.zeros(self.gain.shape), self.period)
-
     def pick(self, outputs: Indices, inputs: Indices) -> "Sampled":
         gain, response = self.gain[outputs][:, inputs], self.response[:, outputs][:, :, inputs]
         return replace(self, B=self.B[:, inputs], C=self.C[outputs], gain=gain, response=response)
@@ -65,6 +61,8 @@ def _sample(block: Block, period: float) -> tuple[Floats, Floats, Floats, Floats
         return A, B, C, D
     m = B.shape[1]
     if delay > EXACT_DELAY * period:
+        import control  # slow, and only a long delay needs it
+
         unit = control.tf2ss(*control.pade(1.0, 6))  # in units of the delay, to stay well scaled
         pade = control.ss(unit.A / delay, unit.B / delay, unit.C, unit.D)
         joined = control.series(control.append(*[pade] * m), control.ss(A, B, C, D))
@@ -102,7 +100,7 @@ def independent_groups(model: LinearModel, slope: Floats, Q2: Floats) -> Iterato
     for block in model.blocks:
         reaches[np.ix_(block.outputs, block.inputs)] = 1.0
     links = (np.abs(slope[:, :ny]) @ reaches + np.abs(slope[:, ny:])) @ np.abs(Q2)
-    count, labels = sparse.csgraph.connected_components(links != 0, directed=False)
+    count, labels = connected_components(links != 0, directed=False)
     return (np.flatnonzero(labels == label) for label in range(count))
 
 

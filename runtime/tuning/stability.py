@@ -1,24 +1,11 @@
-"""Stability and margins of PI loops closed around a sampled plant."""
+"""PI loops closed around a sampled plant: their poles and their sensitivity."""
 
 from dataclasses import dataclass, replace
 
-import control
 import numpy as np
 
 from socrt.runtime.arrays import Floats, Indices
 from socrt.runtime.tuning.sampled import Complexes, Sampled
-
-
-@dataclass(frozen=True)
-class Margins:
-    """One loop's margins, with every other loop closed."""
-
-    gain: float
-    """The factor by which the loop's gain may rise."""
-    phase: float
-    """Degrees."""
-    peak: float
-    """The peak of the sensitivity, Ms."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +16,14 @@ class ClosedLoop:
     gain: Floats
     reset: Floats
 
-    def controller(self) -> control.StateSpace:
-        step = self.gain * self.plant.period / self.reset
-        eye = np.eye(len(step))
-        return control.ss(eye, eye, np.diag(step), np.diag(self.gain + step), self.plant.period)
+    def matrices(self) -> tuple[Floats, Floats]:
+        """A and B of the closed loop, from the setpoints. Its states: the plant's, then sum(e)."""
+        plant, eye = self.plant, np.eye(len(self.gain))
+        step = self.gain * plant.period / self.reset
+        B = np.vstack([plant.B * (self.gain + step), eye])
+        A = np.block([[plant.A, plant.B * step], [np.zeros_like(plant.C), eye]])
+        A[:, : len(plant.A)] -= B @ plant.C
+        return A, B
 
     def controller_response(self) -> Complexes:
         """(frequencies, loops)"""
@@ -59,44 +50,21 @@ class ClosedLoop:
 
     def radius(self) -> float:
         """The size of the largest closed-loop pole. The loop is stable below 1."""
-        L = self.plant.system() * self.controller()
-        return float(np.abs(control.feedback(L, np.eye(len(self.gain))).poles()).max())
+        return float(np.abs(np.linalg.eigvals(self.matrices()[0])).max())
 
     def driven(self, outer: Sampled, setpoints: Indices) -> Sampled:
         """What outer loops see: from some of these loops' setpoints to the outputs of `outer`.
 
         `outer` has the inputs and the states of this plant.
         """
-        inner, count = self.plant, len(self.gain)
-        both = replace(
-            inner, C=np.vstack([inner.C, outer.C]), gain=np.vstack([inner.gain, outer.gain])
-        )
-        closed = control.feedback(both.system() * self.controller(), np.eye(count, len(both.C)))
+        inner, (A, B) = self.plant, self.matrices()
         moves = self.controller_response()[:, :, None] * self.sensitivity()
         whole = replace(
             inner,
-            A=closed.A,
-            B=closed.B,
-            C=closed.C[count:],
+            A=A,
+            B=B,
+            C=np.hstack([outer.C, np.zeros((len(outer.C), len(self.gain)))]),
             gain=outer.gain @ np.linalg.inv(inner.gain),
             response=outer.response @ moves,
         )
         return whole.pick(np.arange(len(outer.gain)), setpoints)
-
-    def margins(self) -> list[Margins]:
-        found = []
-        for S in self.sensitivity().diagonal(axis1=1, axis2=2).T:
-            L = 1 / S - 1
-            gains, phases = control.stability_margins(
-                control.frd(L, self.plant.omega, smooth=True), returnall=True
-            )[:2]
-            # L is real at the Nyquist frequency, where the search for crossings ends.
-            rises = [*gains[gains > 1], *([-1 / L[-1].real] if -1 < L[-1].real < 0 else [])]
-            found.append(
-                Margins(
-                    gain=float(min(rises, default=np.inf)),
-                    phase=float(np.abs(phases).min(initial=np.inf)),
-                    peak=float(np.abs(S).max()),
-                )
-            )
-        return found

@@ -55,7 +55,7 @@ def test_the_gain_margin_is_where_the_simulated_loop_starts_to_diverge(name, sha
     stated = {"gain": loop.gain * loop.margins.gain * share, "reset": loop.reset}
     config = linear_config(model, region | {"loops": {"c": stated}}, **more)
     plan = prepare(config)
-    assert (not plan.refusals) == stable
+    assert (not plan.refusals) == stable == review(config).regions["only"].stable
     quick = name in ("static", "lag", "overshoot", "input in H")
     error = np.abs([s.step.cvs[0] - 1 for s in run(config, 120 if quick else 1500, plan=plan)[0]])
     early, late = (part.max() for part in np.array_split(error, 3)[1:])
