@@ -9,8 +9,9 @@ PACKAGES := runtime simulators adapters design cli configs
 demo: $(VENV)/.installed
 	$(BIN)/socrt demo
 
+# Three workers keep two cores busy, as many tests wait for a server.
 test: lint typecheck layers
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # BENCH names the benchmarks to run, as in `make bench BENCH=soak`.
 bench: $(VENV)/.installed-dev

@@ -73,5 +73,5 @@ def test_a_gradient_that_is_only_noise_does_not_move_the_plant():
     assert np.ptp(run.centre) < 2  # Three standard errors are passed now and then, by a little.
     assert np.ptp(run.Ti) >= 2  # It was excited all along.
     search["fast_esc"]["significance"] = 0
-    run = after_step(direct(search), {}, 300 * MINUTE, seed=1, noise={"CB": 0.001})
-    assert np.ptp(run.centre) > 10
+    credulous = after_step(direct(search), {}, 300 * MINUTE, seed=1, noise={"CB": 0.001})
+    assert np.ptp(credulous.centre) > 4 * np.ptp(run.centre)

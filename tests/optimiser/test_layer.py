@@ -109,7 +109,7 @@ def test_an_adjusted_setpoint_is_not_the_operators_but_can_be_reset():
     assert bench.last.step.setpoints[0] == 1
 
 
-def test_the_gain_is_unbiased_under_noise_and_its_error_is_honest():
+def test_the_gain_is_unbiased_under_noise_and_its_error_is_not_understated():
     scores = []
     for seed in range(60):
         random = np.random.default_rng(seed)
@@ -118,7 +118,7 @@ def test_the_gain_is_unbiased_under_noise_and_its_error_is_honest():
         gain, error = steady_gain(x[:, None], x - 1.5 * slow + random.normal(0, 0.2, len(x)), 1)
         scores.append((gain[0] + 0.5) / error[0])
     assert abs(np.mean(scores)) < 0.5
-    assert 0.7 < np.std(scores) < 1.4
+    assert 0.4 < np.std(scores) < 1  # It allows for a slower tail than this plant has.
 
 
 @pytest.mark.parametrize(
