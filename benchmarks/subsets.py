@@ -1,8 +1,12 @@
 """The best 8 of 30 measurements: branch and bound against a vectorised exhaustive search."""
 
+import os
 import sys
 from math import comb
 from time import process_time
+
+# As the command does. An idle pool of threads spins, and that would count as CPU time.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 

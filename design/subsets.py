@@ -1,9 +1,10 @@
 """The best few measurements, by bidirectional branch and bound.
 
-The bounds are those of Kariwala and Cao (2010), "Bidirectional branch and bound for controlled
-variable selection, part III". A node keeps some measurements, of which some are fixed. Downwards,
-no subset loses less than all that are kept. Upwards, those that are fixed limit what the remaining
-places can gain. Nodes are expanded in batches, so that numpy does the looping.
+After Kariwala and Cao (2010), "Bidirectional branch and bound for controlled variable selection,
+part III". A node keeps some measurements, of which some are fixed. Downwards, no subset loses less
+than all that are kept. Upwards, those that are fixed limit what the remaining places can gain.
+The upward bound is taken on what the downward one leaves, so the two add.
+Nodes are expanded in batches, so that numpy does the looping.
 """
 
 from collections.abc import Callable, Iterable
@@ -27,7 +28,7 @@ from socrt.runtime.errors import InputError
 Indices = NDArray[np.intp]
 Progress = Callable[[float], None]
 
-BATCH = 256
+BATCH = 512
 NOISE_FLOOR = 1e-9
 """The search adds this noise, relative to the balanced Y, so that Y Y' has an inverse."""
 
@@ -81,17 +82,48 @@ def loss_by_size(
 
 
 class _Nodes(NamedTuple):
-    """A batch of nodes that keep equally many measurements. The first axis counts the nodes."""
+    """Nodes that keep equally many measurements, along the first axis in order of cost."""
 
     kept: Indices  # the fixed ones come first
     fixed: Indices  # how many they are
     cost: Floats  # twice the loss with all that are kept
-    # [H' Z], with a row for each one kept. H is their best combination, and the columns of Z span
-    # the changes that leave H G alone, scaled so that Z' Y is orthonormal.
-    factors: Floats
+    # The rest have a row for each one kept.
+    Ht: Floats  # H', their best combination
+    Z: Floats  # spans the changes that leave H G alone, scaled so that Z' Y is orthonormal
+    B: Floats  # Y Y' Z. B B' is the part of Y Y' that H does not pass.
 
-    def take(self, which: Indices) -> "_Nodes":
-        return _Nodes(self.kept[which], self.fixed[which], self.cost[which], self.factors[which])
+    def take(self, which: slice) -> "_Nodes":
+        return _Nodes._make(field[which] for field in self)
+
+
+def _squares(rows: Floats) -> Floats:
+    """The squared length of each row, kept from zero so that it can divide."""
+    return np.asarray(np.maximum(np.einsum("...j,...j->...", rows, rows), 1e-100))
+
+
+def _shares(rows: Floats, row: Floats) -> Floats:
+    """How much of `row` is in each of `rows`."""
+    return np.asarray(np.einsum("bij,bj->bi", rows, row / _squares(row)[:, None]))
+
+
+def _less(rows: Floats, shares: Floats, row: Floats) -> Floats:
+    """Each of `rows` less its share of `row`. One new array is much faster than two."""
+    taken = np.einsum("bi,bj->bij", shares, row)
+    return np.asarray(np.subtract(rows, taken, out=taken))
+
+
+def _across(rows: Floats, z: Floats) -> Floats:
+    """The rows' parts at right angles to z, in one column fewer (a Householder reflection)."""
+    u = z.copy()
+    u[:, 0] += np.copysign(np.sqrt(_squares(z)), z[:, 0])
+    return _less(rows[..., 1:], 2 * _shares(rows, u), u[:, 1:])
+
+
+def _least_cost(W: Floats, terms: int) -> Floats:
+    """The sum of 1/s^2 over the largest singular values of W, rounded down."""
+    gram = W @ W.swapaxes(1, 2) if W.shape[1] < W.shape[2] else W.swapaxes(1, 2) @ W
+    largest = np.linalg.eigvalsh(gram)[:, -terms:]
+    return np.asarray(np.sum(1 / (largest + 1e-14 * largest[:, -1:] + 1e-200), axis=1))
 
 
 class _Search:
@@ -110,9 +142,8 @@ class _Search:
         stack = [self._root()] if self.size < self.ny else []
         while stack:
             children = self._expand(stack.pop())
-            order = np.argsort(children.cost)
-            starts = reversed(range(0, len(order), BATCH))
-            stack += [children.take(order[start : start + BATCH]) for start in starts]
+            starts = reversed(range(0, len(children.cost), BATCH))
+            stack += [children.take(slice(start, start + BATCH)) for start in starts]
             progress(1 - sum(map(self._subsets_under, stack)) / comb(self.ny, self.size))
         progress(1.0)
         return self.best
@@ -121,37 +152,33 @@ class _Search:
         kept, counts = nodes.kept.shape[1], np.bincount(nodes.fixed).tolist()
         return sum(n * comb(kept - fixed, self.size - fixed) for fixed, n in enumerate(counts))
 
-    def _upward(self, sets: Indices, size: int) -> Floats:
-        """For each row of `sets`, a bound on the cost of any `size` measurements that include it.
-
-        The cost is the sum of 1/s^2 over the singular values of (Y Y')^(-1/2) G. By interlacing,
-        each further measurement can do away with one term at most. With none to add, it is exact.
-        """
+    def _costs(self, sets: Indices) -> Floats:
+        """The cost of each row of `sets`, from the singular values of (Y Y')^(-1/2) G."""
         R = np.asarray(np.linalg.qr(self.L[sets].swapaxes(1, 2), mode="r"))
         s = np.linalg.svd(np.linalg.solve(R.swapaxes(1, 2), self.G[sets]), compute_uv=False)
-        terms = self.nu - (size - sets.shape[1])
-        return np.asarray(np.sum(np.maximum(s[:, :terms], 1e-100) ** -2, axis=1))
+        return np.asarray(np.sum(np.maximum(s, 1e-100) ** -2, axis=1))
 
-    def _offer(self, sets: Indices) -> bool:
-        """Keep the best of these full subsets, if it is the best so far."""
-        costs = self._upward(sets, self.size)
-        if not len(costs) or costs.min() >= self.least:
-            return False
-        self.best, self.least = sets[costs.argmin()], costs.min()
-        return True
+    def _offer(self, sets: Indices) -> None:
+        """Keep the best of these full subsets if it is the best so far, and try exchanges in it."""
+        while len(sets) and (costs := self._costs(np.sort(sets, axis=1))).min() < self.least:
+            self.best, self.least = sets[costs.argmin()], costs.min()
+            sets = self._exchanges()
+
+    def _exchanges(self) -> Indices:
+        """Every subset that differs from the best in one measurement."""
+        others = np.setdiff1d(np.arange(self.ny), self.best)
+        sets = np.tile(self.best, (self.size * len(others), 1))
+        places = np.repeat(np.arange(self.size), len(others))
+        sets[np.arange(len(sets)), places] = np.tile(others, self.size)
+        return sets
 
     def _first_guess(self) -> None:
-        """From nu independent rows, add the most useful one at a time, then try exchanges."""
+        """From nu independent rows, add the most useful one at a time."""
         chosen = qr(self.G.T, mode="r", pivoting=True)[1][: self.nu].tolist()
         while len(chosen) < self.size:
             sets = np.array([[*chosen, i] for i in range(self.ny) if i not in chosen])
-            chosen = sets[self._upward(sets, len(chosen) + 1).argmin()].tolist()
-        sets = np.array([chosen])
-        while self._offer(np.sort(sets, axis=1)):
-            others = np.setdiff1d(np.arange(self.ny), self.best)
-            sets = np.tile(self.best, (self.size * len(others), 1))
-            places = np.repeat(np.arange(self.size), len(others))
-            sets[np.arange(len(sets)), places] = np.tile(others, self.size)
+            chosen = sets[self._costs(sets).argmin()].tolist()
+        self._offer(np.array([chosen]))
 
     def _root(self) -> _Nodes:
         Q, R = qr(self.G)
@@ -163,42 +190,74 @@ class _Search:
         Ht = Ht - Z @ (V.T @ (self.L.T @ Ht))
         cost = np.sum((self.L.T @ Ht) ** 2)
         kept = np.arange(self.ny)[None]
-        return _Nodes(kept, np.zeros(1, np.intp), np.array([cost]), np.hstack([Ht, Z])[None])
+        return _Nodes(
+            kept, np.zeros(1, np.intp), np.array([cost]), Ht[None], Z[None], (self.L @ V)[None]
+        )
 
     def _expand(self, nodes: _Nodes) -> _Nodes:
         """The children that may still hold a better subset.
 
-        The free measurements are ranked by how much each would be missed. Child j fixes those
-        before place j and drops the one there. What is left over is the first `size` of them.
+        Child j fixes the measurements that rank before place j and drops the one there. What is
+        left over is the first `size` of them.
         """
-        nodes = nodes.take(np.flatnonzero(nodes.cost < self.least))
-        Ht, Z = nodes.factors[..., : self.nu], nodes.factors[..., self.nu :]
-        lengths = np.maximum(np.einsum("bij,bij->bi", Z, Z), 1e-100)
-        without = nodes.cost[:, None] + np.einsum("bij,bij->bi", Ht, Ht) / lengths
+        nodes = nodes.take(slice(np.searchsorted(nodes.cost, self.least)))
         count = nodes.kept.shape[1]
-        without[np.arange(count) < nodes.fixed[:, None]] = np.inf
-        order = np.argsort(-without, axis=1, kind="stable")
-        without = np.take_along_axis(without, order, axis=1)
+        missed = _squares(nodes.Ht) / _squares(nodes.Z)  # what dropping each one would cost
+        missed[np.arange(count) < nodes.fixed[:, None]] = np.inf
+        order, reach = self._rank(nodes, missed)
         ranked = np.take_along_axis(nodes.kept, order, axis=1)
+        without = nodes.cost[:, None] + np.take_along_axis(missed, order, axis=1)
+        hopeful = (without < self.least) & (np.arange(count) <= reach[:, None])
+        self._offer(ranked[hopeful[:, self.size], : self.size])
 
-        hopeful = without[:, : self.size + 1] < self.least
-        for fixed in range(self.size - self.nu + 1, self.size):
-            # Later children fix all that this one does, so they fall with it.
-            new = np.flatnonzero(hopeful[:, fixed:].any(axis=1) & (nodes.fixed < fixed))
-            lost = self._upward(ranked[new, :fixed], self.size) >= self.least
-            hopeful[new[lost], fixed:] = False
-        self._offer(ranked[hopeful[:, -1], : self.size])
-        parent, place = np.nonzero(hopeful[:, :-1])
+        parent, place = np.nonzero(hopeful[:, : self.size])
+        by_cost = np.argsort(without[parent, place])
+        parent, place = parent[by_cost], place[by_cost]
         rest = np.arange(count - 1) + (np.arange(count - 1) >= place[:, None])
-        kept = ranked[parent[:, None], rest]
+        rows, row = (parent[:, None], order[parent[:, None], rest]), (parent, order[parent, place])
         if count - 1 == self.size:
-            self._offer(kept)
-            return nodes.take(parent[:0])
+            self._offer(nodes.kept[rows])
+            return nodes.take(slice(0))
 
-        # Dropping a measurement is one step of Gram-Schmidt, which makes its row zero.
-        dropped = order[parent, place]
-        row = nodes.factors[parent, dropped]
-        factors = nodes.factors[parent[:, None], order[parent[:, None], rest]]
-        share = factors[..., self.nu :] @ row[:, self.nu :, None]
-        factors -= share / lengths[parent, dropped][:, None, None] * row[:, None, :]
-        return _Nodes(kept, place, without[parent, place], factors)
+        # Dropping a measurement uses up one column of Z to make its row of H' zero.
+        Z, z = nodes.Z[rows], nodes.Z[row]
+        Ht = _less(nodes.Ht[rows], _shares(Z, z), nodes.Ht[row])
+        Z, B = _across(Z, z), _across(nodes.B[rows], z)
+        return _Nodes(nodes.kept[rows], place, without[parent, place], Ht, Z, B)
+
+    def _rank(self, nodes: _Nodes, missed: Floats) -> tuple[Indices, Indices]:
+        """An order for each node's measurements, and how many of them can be fixed in that order.
+
+        Next comes the one that is dear to drop and adds little once fixed, so that both branches
+        end soon. Fixing measurements costs at least the sum of 1/s^2 over the singular values of
+        their W = (B B')^(-1/2) G, less the largest term for each open place (by interlacing).
+        Gram-Schmidt on B gives W a row at a time. With as many places as inputs no term is left
+        out, and Gram-Schmidt on G gives the sum itself.
+        """
+        total, count = missed.shape
+        # Both rules of thumb affect only speed. Fixing tells little while nu places are open.
+        if self.size > 3 * self.nu:
+            return np.argsort(-missed, axis=1, kind="stable"), np.full(total, self.size)
+        weight = 2 * (self.nu / self.size) ** 2
+        places, reach = np.full((total, count), self.size), np.zeros(total, np.intp)
+        live, slack = np.arange(total), self.least - nodes.cost
+        dear = np.where(missed < slack[:, None], missed, np.inf)
+        B, G, W = nodes.B, self.G[nodes.kept], np.zeros((total, self.size, self.nu))
+        for place in range(self.size):
+            noise, gain = _squares(B), _squares(G)
+            merit = dear[live] * (noise / gain) ** weight
+            chosen = np.where(places[live] < place, -1, merit).argmax(axis=1)
+            places[live, chosen], at = place, (np.arange(len(live)), chosen)
+            if self.size == self.nu:
+                slack[live] -= noise[at] / gain[at]
+                shares, good = _shares(G, G[at]), slack[live] > 0
+            else:
+                W[live, place] = G[at] / np.sqrt(noise[at])[:, None]
+                shares, good = _shares(B, B[at]), np.ones(len(live), bool)
+                if (terms := self.nu - (self.size - place - 1)) > 0:
+                    due = nodes.fixed[live] <= place + 1
+                    good[due] = _least_cost(W[live[due], : place + 1], terms) < slack[live[due]]
+            on = slice(None) if good.all() else good
+            live, B, G = live[on], *(_less(X[on], shares[on], X[at][on]) for X in (B, G))
+            reach[live] += 1
+        return np.argsort(places, axis=1, kind="stable"), reach

@@ -38,11 +38,14 @@ def test_branch_and_bound_equals_exhaustive_search_in_any_units(seed):
     assert [found.loss for found in loss_by_size(q.Gy, q.Juu, q.Y, sizes)] == least
 
 
-def test_the_search_finds_the_best_from_a_poor_first_guess(monkeypatch):
+@pytest.mark.parametrize(("nu", "size"), [(1, 5), (2, 5), (3, 5), (4, 5), (5, 5), (5, 8)])
+def test_the_bounds_find_the_best_with_no_guess_to_help(monkeypatch, nu, size):
     monkeypatch.setattr("socrt.design.subsets._Search._first_guess", lambda self: None)
-    for seed in range(12):
-        p = random_problem(seed, ny=11, nu=1 + seed % 4, nd=5, exact=seed % 5, unmoved=seed % 3)
-        assert best_subset(p.Gy, p.Juu, p.Y, 5).loss == pytest.approx(exhaustive(p, 5))
+    monkeypatch.setattr("socrt.design.subsets._Search._exchanges", lambda self: [])
+    monkeypatch.setattr("socrt.design.subsets.BATCH", 4)
+    for seed in range(6):
+        p = random_problem(seed, ny=11, nu=nu, nd=5, exact=seed % 5, unmoved=seed % 3)
+        assert best_subset(p.Gy, p.Juu, p.Y, size).loss == pytest.approx(exhaustive(p, size))
 
 
 def test_progress_rises_to_one():
