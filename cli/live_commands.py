@@ -115,10 +115,11 @@ def plant(
     log_format: Logs = LogFormat.AUTO,
 ) -> None:
     """Serve the config's simulator as a PLC, over OPC UA."""
-    from socrt.cli.process import begin_service
+    from socrt.cli.process import begin_service, collect_seldom
 
     _one_pace(lockstep, speed)
     begin_service(log_format)
+    collect_seldom()
 
     from socrt.cli.plant import plant
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from socrt.cli.options import AsJson, ConfigName, ScenarioFile, seconds_of
+from socrt.cli.process import collect_seldom
 from socrt.cli.recording_commands import Record, RecordLimit, destination
 
 
@@ -32,6 +33,8 @@ def check(
     ] = False,
 ) -> None:
     """Validate a config; show its pairing, tuning and margins."""
+    collect_seldom()
+
     from socrt.cli.examples import open_config
 
     loaded = open_config(config)
@@ -62,8 +65,6 @@ def simulate(
     record_limit: RecordLimit = None,
 ) -> None:
     """Run the closed loop in simulated time, and judge the scenario's expectations."""
-    from socrt.cli.process import collect_seldom
-
     collect_seldom()
 
     from socrt.cli.simulate import simulate
@@ -99,6 +100,8 @@ def design(
     ] = None,
 ) -> None:
     """Choose H from matrices, a simulator or data, and write a config."""
+    collect_seldom()
+
     from socrt.cli.design import design
 
     raise typer.Exit(
@@ -118,6 +121,8 @@ def verify(
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the samples and noise.")] = 0,
 ) -> None:
     """Find the loss and any unsafe steady state, across the disturbances' ranges."""
+    collect_seldom()
+
     from socrt.cli.examples import open_config
 
     loaded = open_config(config)

@@ -11,6 +11,7 @@ from socrt.adapters.plc.write_log import open_write_log
 from socrt.cli.csv_output import create_csv
 from socrt.cli.examples import open_config
 from socrt.cli.junit import reporting
+from socrt.cli.process import collect_as_usual
 from socrt.cli.trace import PlantTrace
 from socrt.runtime.errors import InputError, SocrtError
 from socrt.runtime.law.frame import Event
@@ -71,6 +72,7 @@ def plant(
 async def _serve(server: PlcServer, name: str, pace: str, duration: float | None) -> None:
     with stop_on_signals() as stop:
         async with server:
+            collect_as_usual()
             message = f"serving {name} at {server.endpoint}, {pace}"
             report(Event("started", message, data={"endpoint": server.endpoint}))
             listed = ", ".join(f"{tag} at {node}" for tag, node in server.tags.items())

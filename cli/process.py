@@ -4,6 +4,8 @@ import gc
 import signal
 import sys
 
+_USUAL_THRESHOLDS = gc.get_threshold()
+
 
 def exit_on_signals() -> None:
     """Make a stop during start-up, when nothing is open yet, as clean as a later one."""
@@ -20,6 +22,12 @@ def ignore_hangups() -> None:
 def collect_seldom() -> None:
     """For work with no deadlines. Collections are otherwise a tenth of the time to import."""
     gc.set_threshold(100_000)
+
+
+def collect_as_usual() -> None:
+    """End `collect_seldom` after a start-up, and leave what it made out of later collections."""
+    gc.freeze()
+    gc.set_threshold(*_USUAL_THRESHOLDS)
 
 
 def begin_service(log_format: str) -> None:
