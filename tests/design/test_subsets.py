@@ -43,7 +43,7 @@ def test_the_bounds_find_the_best_with_no_guess_to_help(monkeypatch, nu, size):
     monkeypatch.setattr("socrt.design.subsets._Search._first_guess", lambda self: None)
     monkeypatch.setattr("socrt.design.subsets._Search._exchanges", lambda self: [])
     monkeypatch.setattr("socrt.design.subsets.BATCH", 4)
-    for seed in range(6):
+    for seed in range(12):
         p = random_problem(seed, ny=11, nu=nu, nd=5, exact=seed % 5, unmoved=seed % 3)
         assert best_subset(p.Gy, p.Juu, p.Y, size).loss == pytest.approx(exhaustive(p, size))
 
